@@ -1,0 +1,5 @@
+import sys
+
+from pyramses.cli.main import main
+
+sys.exit(main())

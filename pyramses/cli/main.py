@@ -1,0 +1,71 @@
+"""`pyramses run.nml`."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from typing import NoReturn
+
+import pyramses
+from pyramses.config.errors import PyramsesError, report
+
+_EXAMPLES = """examples:
+  pyramses namelists/sod.nml
+  mpirun -n 2 pyramses namelists/sedov3d.nml --set levelmax=8 --set output_dir=deeper"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """Raise, so that a job of many ranks says it once."""
+        raise PyramsesError(f"{message}\n  {' '.join(self.format_usage().split())}")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pyramses",
+        description="Run a RAMSES namelist.",
+        epilog=_EXAMPLES,
+        allow_abbrev=False,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("namelist", help="the run's parameters, as RAMSES takes them")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key; may be repeated"
+    )
+    parser.add_argument("--ndim", type=int, choices=(1, 2, 3), help="the number of dimensions (default: inferred)")
+    parser.add_argument(
+        "--overwrite", action="store_true", help="delete the outputs of an earlier run in the same folder"
+    )
+    parser.add_argument("--version", action="version", version=f"pyramses {pyramses.__version__}")
+    return parser
+
+
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace | None:
+    try:
+        return _parser().parse_args(argv)
+    except SystemExit:  # --help or --version has been answered
+        return None
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    overrides = arguments.set + ([f"ndim={arguments.ndim}"] if arguments.ndim else [])
+    pyramses.Simulation.from_namelist(arguments.namelist, overrides=overrides).run(overwrite=arguments.overwrite)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # No run calls BLAS, whose idle threads would only compete with other ranks.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from pyramses.parallel.startup import LauncherError, world
+
+    try:
+        with world().failing_together():
+            if arguments := world().on_root(lambda: _parse(argv)):
+                _run(arguments)
+    except LauncherError as error:
+        error.report_once()
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        report(error)
+    else:
+        return 0
+    return 1

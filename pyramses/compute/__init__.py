@@ -1,0 +1,1 @@
+"""Oct vectors, the kernel launcher, the compile cache and exact sums."""

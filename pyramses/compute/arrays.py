@@ -1,0 +1,33 @@
+"""Storage for fields: aligned to cache lines, and reused as the mesh changes."""
+
+import math
+
+import numpy as np
+
+_LINE = 8  # floats in a cache line
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Zeros on a 64-byte boundary, so that one variable of a 3-D oct is one cache line."""
+    size = math.prod(shape)
+    raw = np.zeros(size + _LINE)
+    skip = -raw.ctypes.data // 8 % _LINE
+    return raw[skip : skip + size].reshape(shape)
+
+
+class Buffer:
+    """Rows of floats whose number changes. It grows with headroom, so that few changes allocate."""
+
+    def __init__(self, *row_shape: int) -> None:
+        self._storage = aligned(0, *row_shape)
+
+    def rows(self, count: int) -> np.ndarray:
+        """`count` rows, with arbitrary contents."""
+        held = len(self._storage)
+        if count > held or count < held // 4:
+            self._storage = aligned(count + count // 4 if held else count, *self._storage.shape[1:])
+        return self._storage[:count]
+
+    def at_least(self, count: int) -> np.ndarray:
+        """`count` rows or more, for scratch that serves levels of every size in turn."""
+        return self.rows(max(count, len(self._storage)))

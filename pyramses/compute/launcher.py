@@ -1,0 +1,129 @@
+"""The launcher: it owns the loops around passes, and compiles them for the processor at hand.
+
+A pass is a function `name(at, *constants, array_or_number, ...)` that handles one item. Its
+constants (numbers, strings, frozen dataclasses) are fixed when the kernel is built; its other parameters are given by name at each launch,
+and it sees them as `Field`s (three-dimensional float arrays), `Table`s, `Value`s and named tuples of
+those. A pass must not depend on the order of its items.
+"""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, is_dataclass
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from pyramses.compute.cache import compile_as, sources_digest
+from pyramses.compute.values import INTEGER, Value
+from pyramses.compute.views import Field, Place, Table
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One pass of a kernel.
+
+    `span` picks which of a tile's item ranges it covers. `split` lets a processor with narrow
+    registers take an oct in two halves, which suits passes that hold many values at once.
+    """
+
+    function: Callable[..., None]
+    constants: tuple[Hashable, ...] = ()
+    span: int = 0
+    split: bool = False
+
+    @property
+    def parameters(self) -> list[str]:
+        return list(inspect.signature(self.function).parameters)[1 + len(self.constants) :]
+
+
+@functools.cache
+def register_lanes() -> int:
+    """How many floats this processor's widest register holds."""
+    try:
+        features = binding.get_host_cpu_features()
+    except RuntimeError:
+        return 2
+    return 8 if features.get("avx512f") else 4 if features.get("avx") else 2
+
+
+class Kernel:
+    """Stages that run one after the other on each tile, in one compiled call."""
+
+    def __init__(self, ndim: int, stages: Sequence[Stage], name: str) -> None:
+        self._ndim, self._stages = ndim, stages
+        self._parameters = list(dict.fromkeys(parameter for stage in stages for parameter in stage.parameters))
+        self._whole_range = np.zeros((1, 1, 2), np.int64)
+        recipe = repr((ndim, [(s.function.__qualname__, s.constants, s.span, s.split) for s in stages]))
+
+        @intrinsic
+        def run_tiles(_: Any, spans: Any, arguments: Any) -> Any:
+            return types.void(spans, arguments), self._emit
+
+        def entry(spans: Any, arguments: Any) -> None:
+            run_tiles(spans, arguments)
+
+        # Symbols are named after the function, and must differ between kernels loaded side by side.
+        entry.__name__, entry.__qualname__ = name, f"{name}_{hashlib.sha256(recipe.encode()).hexdigest()[:12]}"
+        definitions = [entry, *(stage.function for stage in stages)]
+        definitions += [type(constant) for stage in stages for constant in stage.constants if is_dataclass(constant)]
+        self._entry = compile_as(entry, lambda: recipe + sources_digest(definitions))
+
+    def __call__(self, items: range, **arguments: Any) -> None:
+        """Run on a range of items."""
+        if items:
+            self._whole_range[0, 0, 0], self._whole_range[0, 0, 1] = items.start, items.stop
+            self.on_tiles(self._whole_range, **arguments)
+
+    def on_tiles(self, spans: np.ndarray, **arguments: Any) -> None:
+        """Run on tiles, where `spans[tile, span]` is the first and the end item of a range."""
+        if len(spans):
+            self._entry(spans, tuple([arguments[name] for name in self._parameters]))
+
+    def _emit(self, context: Any, builder: ir.IRBuilder, signature: Any, nodes: Any) -> Any:
+        spans = context.make_array(signature.args[0])(context, builder, nodes[0])
+        tiles, span_count, _ = cgutils.unpack_tuple(builder, spans.shape)
+        given = dict(zip(self._parameters, zip(signature.args[1], cgutils.unpack_tuple(builder, nodes[1]))))
+        with cgutils.for_range(builder, tiles) as tile:
+            for stage in self._stages:
+                row = builder.mul(builder.add(builder.mul(tile.index, span_count), INTEGER(stage.span)), INTEGER(2))
+                first, end = (builder.load(builder.gep(spans.data, [builder.add(row, INTEGER(i))])) for i in (0, 1))
+                with cgutils.for_range(builder, end, start=first) as item:
+                    for lanes in self._lane_groups(stage):
+                        at = Place(Value(builder, item.index), Value(builder, first), self._ndim, lanes)
+                        views = (_view(context, at, *given[name]) for name in stage.parameters)
+                        stage.function(at, *stage.constants, *views)
+        return context.get_dummy_value()
+
+    def _lane_groups(self, stage: Stage) -> list[range]:
+        cells = 1 << self._ndim
+        width = min(cells, register_lanes()) if stage.split else cells
+        return [range(first, first + width) for first in range(0, cells, width)]
+
+
+def _view(context: Any, at: Place, kind: Any, node: Any) -> Any:
+    builder = at.builder
+    if isinstance(kind, types.Array):
+        if kind.layout != "C":
+            raise TypeError("kernels take C-contiguous arrays only")
+        array = context.make_array(kind)(context, builder, node)
+        if kind.dtype == types.float64 and kind.ndim == 3:
+            return Field(at, array)
+        return Table(at, array, signed=getattr(kind.dtype, "signed", False))
+    if isinstance(kind, types.BaseTuple):
+        members = [_view(context, at, *member) for member in zip(kind, cgutils.unpack_tuple(builder, node))]
+        return kind.instance_class(*members) if isinstance(kind, types.BaseNamedTuple) else tuple(members)
+    if isinstance(kind, types.Integer):
+        node = context.cast(builder, node, kind, types.int64)
+    return Value(builder, node)
+
+
+@functools.cache
+def kernel(ndim: int, function: Callable[..., None], *constants: Hashable) -> Kernel:
+    """The kernel with `function` as its only stage."""
+    return Kernel(ndim, [Stage(function, constants)], function.__name__)

@@ -1,0 +1,229 @@
+"""The values that formulas compute with.
+
+A formula is plain Python over `+ - * /`, comparisons and the functions below. Given numbers or
+numpy arrays it simply runs. Given `Value`s it runs once, while a kernel is compiled, and each
+operation emits one LLVM instruction. Python's own loops, lists and `if`s on options therefore
+cost nothing at run time, and one formula serves any number of dimensions and variables.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+
+FLOAT, INTEGER, BOOLEAN = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
+
+
+class Value:
+    """A float, integer or truth value in a kernel: one for each cell of an oct, or one for all."""
+
+    def __init__(self, builder: ir.IRBuilder, node: Any) -> None:
+        self.builder, self.node = builder, node
+        is_vector = isinstance(node.type, ir.VectorType)
+        self.lanes: int = node.type.count if is_vector else 1
+        self.element: ir.Type = node.type.element if is_vector else node.type
+
+    def __add__(self, other: "Real") -> "Value":
+        return _arithmetic("fadd", "add", self, other)
+
+    def __radd__(self, other: float) -> "Value":
+        return _arithmetic("fadd", "add", other, self)
+
+    def __sub__(self, other: "Real") -> "Value":
+        return _arithmetic("fsub", "sub", self, other)
+
+    def __rsub__(self, other: float) -> "Value":
+        return _arithmetic("fsub", "sub", other, self)
+
+    def __mul__(self, other: "Real") -> "Value":
+        return _arithmetic("fmul", "mul", self, other)
+
+    def __rmul__(self, other: float) -> "Value":
+        return _arithmetic("fmul", "mul", other, self)
+
+    def __truediv__(self, other: "Real") -> "Value":
+        builder, (a, b) = _unify(self, other, at_least=FLOAT)
+        return Value(builder, builder.fdiv(a, b))
+
+    def __rtruediv__(self, other: float) -> "Value":
+        builder, (a, b) = _unify(other, self, at_least=FLOAT)
+        return Value(builder, builder.fdiv(a, b))
+
+    def __pow__(self, other: "Real") -> "Value":
+        return _library_call("pow", self, other)
+
+    def __neg__(self) -> "Value":
+        return Value(self.builder, (self.builder.fneg if self.element == FLOAT else self.builder.neg)(self.node))
+
+    def __abs__(self) -> "Value":
+        return _library_call("fabs", self)
+
+    def __and__(self, other: "Index") -> "Value":
+        return _arithmetic("", "and_", self, other)
+
+    def __or__(self, other: "Index") -> "Value":
+        return _arithmetic("", "or_", self, other)
+
+    def __xor__(self, other: "Index") -> "Value":
+        return _arithmetic("", "xor", self, other)
+
+    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
+
+    def __lshift__(self, other: "Index") -> "Value":
+        return _arithmetic("", "shl", self, other)
+
+    def __rlshift__(self, other: int) -> "Value":
+        return _arithmetic("", "shl", other, self)
+
+    def __rshift__(self, other: "Index") -> "Value":
+        return _arithmetic("", "ashr", self, other)
+
+    def __lt__(self, other: "Real") -> "Value":
+        return _compare("<", self, other)
+
+    def __le__(self, other: "Real") -> "Value":
+        return _compare("<=", self, other)
+
+    def __gt__(self, other: "Real") -> "Value":
+        return _compare(">", self, other)
+
+    def __ge__(self, other: "Real") -> "Value":
+        return _compare(">=", self, other)
+
+    def __eq__(self, other: "Real") -> "Value":  # type: ignore[override]
+        return _compare("==", self, other)
+
+    def __ne__(self, other: "Real") -> "Value":  # type: ignore[override]
+        return _compare("!=", self, other)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a kernel cannot branch on its data: use where()")
+
+
+Real: TypeAlias = Value | float
+Index: TypeAlias = Value | int
+Mask: TypeAlias = Value | bool
+
+
+def shuffle(builder: ir.IRBuilder, a: Any, b: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order)))
+
+
+def lowered(builder: ir.IRBuilder, value: Real, element: ir.Type, lanes: int) -> Any:
+    """`value` as an LLVM value with the given element type and number of lanes."""
+    if not isinstance(value, Value):
+        node = ir.Constant(element, float(value) if element == FLOAT else int(value))
+        return node if lanes == 1 else ir.Constant(ir.VectorType(element, lanes), [node] * lanes)
+    node = value.node
+    if value.element != element:
+        target = element if value.lanes == 1 else ir.VectorType(element, value.lanes)
+        if value.element == BOOLEAN:
+            node = (builder.uitofp if element == FLOAT else builder.zext)(node, target)
+        else:
+            node = builder.sitofp(node, target)
+    if value.lanes == lanes:
+        return node
+    empty = ir.Constant(ir.VectorType(element, lanes), None)
+    return shuffle(builder, builder.insert_element(empty, node, INTEGER(0)), empty, [0] * lanes)
+
+
+def _element(value: Real) -> ir.Type:
+    if isinstance(value, Value):
+        return value.element
+    return BOOLEAN if isinstance(value, bool) else FLOAT if isinstance(value, float) else INTEGER
+
+
+def _unify(*values: Real, at_least: ir.Type = BOOLEAN, like: Value | None = None) -> tuple[ir.IRBuilder, list[Any]]:
+    traced = [value for value in (*values, like) if isinstance(value, Value)]
+    elements = [at_least, *map(_element, values)]
+    element = FLOAT if FLOAT in elements else INTEGER if INTEGER in elements else BOOLEAN
+    builder, lanes = traced[0].builder, max(value.lanes for value in traced)
+    return builder, [lowered(builder, value, element, lanes) for value in values]
+
+
+def _arithmetic(on_floats: str, on_integers: str, a: Real, b: Real) -> Value:
+    builder, nodes = _unify(a, b, at_least=INTEGER if on_floats else BOOLEAN)
+    is_float = FLOAT in (_element(a), _element(b))
+    return Value(builder, getattr(builder, on_floats if is_float else on_integers)(*nodes))
+
+
+def _compare(relation: str, a: Real, b: Real) -> Value:
+    builder, nodes = _unify(a, b, at_least=INTEGER)
+    if FLOAT not in (_element(a), _element(b)):
+        return Value(builder, builder.icmp_signed(relation, *nodes))
+    return Value(builder, (builder.fcmp_unordered if relation == "!=" else builder.fcmp_ordered)(relation, *nodes))
+
+
+def _library_call(name: str, *values: Real) -> Value:
+    builder, nodes = _unify(*values, at_least=FLOAT)
+    kind = nodes[0].type
+    suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+    signature = ir.FunctionType(kind, [kind] * len(nodes))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return Value(builder, builder.call(function, nodes))
+
+
+def where(condition: Mask, a: Real, b: Real) -> Any:
+    """`a` where `condition` holds, else `b`. Both are computed."""
+    if isinstance(condition, Value):
+        builder, nodes = _unify(a, b, like=condition)
+        lanes = Value(builder, nodes[0]).lanes
+        return Value(builder, builder.select(lowered(builder, condition, BOOLEAN, lanes), *nodes))
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, np.asarray(a), np.asarray(b))
+    return a if condition else b
+
+
+def vmin(*values: Real) -> Any:
+    """The smallest value. A NaN is passed on only from the last place."""
+    return reduce(lambda a, b: where(a < b, a, b), values)
+
+
+def vmax(*values: Real) -> Any:
+    """The largest value. A NaN is passed on only from the last place."""
+    return reduce(lambda a, b: where(a > b, a, b), values)
+
+
+def vabs(value: Real) -> Real:
+    return abs(value) if isinstance(value, Value) else np.abs(value)
+
+
+def vsqrt(value: Real) -> Real:
+    return _library_call("sqrt", value) if isinstance(value, Value) else np.sqrt(value)
+
+
+def total(values: Sequence[Real]) -> Real:
+    """The sum from left to right, without the leading zero that `sum` would add at run time."""
+    return reduce(lambda a, b: a + b, values)
+
+
+def dot(a: Sequence[Real], b: Sequence[Real]) -> Real:
+    return total([x * y for x, y in zip(a, b, strict=True)])
+
+
+def iterate(improve: Callable[[Real], tuple[Real, Mask]], guess: Real, most: Index) -> Real:
+    """Apply `improve`, which returns a better value and whether to go on, at most `most` times.
+
+    A cell keeps its value once it has stopped, so its result does not depend on the other cells.
+    """
+    if not isinstance(guess, Value):
+        active: Mask = True
+        for _ in range(most):  # type: ignore[arg-type]
+            better, go_on = improve(guess)
+            guess, active = where(active, better, guess), active & go_on
+        return guess
+    builder, lanes = guess.builder, guess.lanes
+    current = cgutils.alloca_once_value(builder, guess.node)
+    running = cgutils.alloca_once_value(builder, lowered(builder, True, BOOLEAN, lanes))
+    with cgutils.for_range(builder, lowered(builder, most, INTEGER, 1)) as loop:
+        value, active = Value(builder, builder.load(current)), Value(builder, builder.load(running))
+        better, go_on = improve(value)
+        builder.store(where(active, better, value).node, current)
+        builder.store((active & go_on).node, running)
+        lanes_left = builder.bitcast(builder.load(running), ir.IntType(lanes))
+        with builder.if_then(builder.icmp_unsigned("==", lanes_left, lanes_left.type(0))):
+            loop.do_break()
+    return Value(builder, builder.load(current))

@@ -1,0 +1,1 @@
+"""Namelist reading and parameter declarations."""

@@ -1,0 +1,1 @@
+"""Ideal gas dynamics on the octree: unsplit MUSCL-Hancock."""

@@ -1,0 +1,58 @@
+"""Passes that find the cells where the gas asks for refinement."""
+
+from typing import NamedTuple
+
+from pyramses.compute.values import Mask, Real, Value, vabs, vmax, vsqrt
+from pyramses.compute.views import Field, Place, Table
+from pyramses.hydro.gas import Gas, to_primitive
+
+
+class Threshold(NamedTuple):
+    jump: float  # relative; negative if the variable is not watched
+    floor: float
+
+
+def measure_pass(at: Place, state: Field, measures: Field, gas: Gas) -> None:
+    """Density, velocity and pressure; a negative pressure stays so, and asks for refinement."""
+    measures.write(at.item, to_primitive(state.read(at.item, at.ndim + 2), at.ndim, gas, floor_pressure=False))
+
+
+def gradient_pass(
+    at: Place,
+    watched: tuple[bool, bool, bool],
+    measures: Field,
+    near: Table,
+    wanted: Table,
+    gas: Gas,
+    density: Threshold,
+    velocity: Threshold,
+    pressure: Threshold,
+) -> None:
+    """Flag the cells that differ too much from a neighbour across a face."""
+    slot, nvar = at.item, at.ndim + 2
+
+    def sound(state: list[Real]) -> Real:
+        return vsqrt(vmax(gas.gamma * state[-1] / state[0], velocity.floor * velocity.floor))
+
+    def exceeds(threshold: Threshold, a: Real, b: Real, scale: Real) -> Mask:
+        return 2.0 * vabs(a - b) > threshold.jump * vabs(scale + threshold.floor)
+
+    own = measures.read(slot, nvar)
+    own_sound = sound(own)
+    steep: Mask = False
+    for face in range(2 * at.ndim):
+        pair = (slot, near[slot, face]) if face & 1 else (near[slot, face], slot)
+        other: list[Real] = [measures.between(*pair, var, face // 2) for var in range(nvar)]
+        if watched[0]:
+            steep |= exceeds(density, own[0], other[0], own[0] + other[0])
+        if watched[1]:
+            sounds = own_sound + sound(other)
+            for a, b in zip(own[1:-1], other[1:-1], strict=True):
+                steep |= exceeds(velocity, a, b, sounds + (vabs(a) + vabs(b)))
+        if watched[2]:
+            steep |= exceeds(pressure, own[-1], other[-1], own[-1] + other[-1])
+    wanted[slot] = wanted[slot] | at.bits(steep)
+
+
+def mass_pass(at: Place, state: Field, wanted: Table, least_density: Value) -> None:
+    wanted[at.item] = wanted[at.item] | at.bits(state[at.item, 0] >= least_density)

@@ -1,0 +1,156 @@
+"""The gas on the octree: its field, its time step, and one step of a level."""
+
+import numpy as np
+
+from pyramses.compute.arrays import Buffer
+from pyramses.compute.exact import accumulators, carried, rounded
+from pyramses.compute.launcher import kernel
+from pyramses.config.settings import Settings
+from pyramses.hydro.corrections import pressure_fix_pass, reflux_pass, scalar_floor_pass
+from pyramses.hydro.criteria import Threshold, gradient_pass, mass_pass, measure_pass
+from pyramses.hydro.gas import Gas, Layout
+from pyramses.hydro.muscl import Scheme, sweep_kernel
+from pyramses.hydro.parameters import GasBoundaries, GasRefinement, HydroParameters
+from pyramses.hydro.survey import stable_time_step, survey_pass, total_names
+from pyramses.hydro.transfer import CENTRAL_VELOCITY, GasNumbers, GasRule, imposed_states
+from pyramses.mesh import tiles
+from pyramses.mesh.field import MeshField
+from pyramses.mesh.level import Level
+from pyramses.mesh.octree import Octree
+
+
+class HydroSolver:
+    def __init__(self, settings: Settings, mesh: Octree, layout: Layout) -> None:
+        self.mesh, self.layout = mesh, layout
+        self.parameters = given = settings.read(HydroParameters)
+        self.refinement = settings.read(GasRefinement)
+        self.gas = Gas(given.gamma, given.smallr, given.smallc)
+        self.scheme = Scheme(
+            layout.ndim, layout.nscalar, given.riemann, given.slope_type, given.difmag > 0, given.pressure_fix
+        )
+
+        interpol_type, interpol_var = mesh.parameters.interpol_type, self.refinement.interpol_var
+        if interpol_type == CENTRAL_VELOCITY and interpol_var != 2:
+            raise settings.error("interpol_type", "interpol_type=4 interpolates velocities", "Set interpol_var=2.")
+        rule = GasRule(layout.nvar, interpol_type, interpol_var, settings.read(GasBoundaries).no_inflow)
+        numbers = GasNumbers(self.gas, imposed_states(settings, mesh.boundaries, layout, self.gas))
+        self.state = MeshField("hydro", layout.conserved_names, rule, mesh.boundaries, numbers)
+        mesh.fields.append(self.state)
+
+        cells, scheme = 1 << layout.ndim, self.scheme
+        self._primitive, self._traced = Buffer(scheme.nvar, cells), Buffer(scheme.ntraced, cells)
+        self._flux, self._extra = Buffer(scheme.ndim * scheme.nflux, cells), Buffer(2, cells)
+        self._registers: dict[int, Buffer] = {}
+        self._sums = accumulators(len(total_names(layout)))
+        self._fastest: dict[int, float] = {}
+
+    def totals(self) -> dict[str, float]:
+        """Integrals over the box. The same look at the cells serves each level's next time step."""
+        self._sums[:] = 0
+        self._fastest = {level.number: self._survey(level, with_totals=True) for level in self.mesh}
+        sums = self.mesh.comm.allreduce(carried(self._sums), "sum")
+        return dict(zip(total_names(self.layout), rounded(sums), strict=True))
+
+    def time_step(self, level: Level) -> float:
+        known = self._fastest.pop(level.number, None)
+        fastest = self.mesh.comm.largest(self._survey(level, with_totals=False) if known is None else known)
+        return stable_time_step(self.mesh.dx(level), fastest, self.parameters.courant_factor, self.gas.smallc)
+
+    def _survey(self, level: Level, with_totals: bool) -> float:
+        fastest = np.zeros(1)
+        kernel(level.ndim, survey_pass, self.layout, with_totals)(
+            level.own,
+            state=self.state[level],
+            refined=level.refined,
+            gas=self.gas,
+            fastest=fastest,
+            sums=self._sums,
+            volume=self.mesh.dx(level) ** level.ndim,
+        )
+        return float(fastest[0])
+
+    def sweep(self, level: Level, dt: float, first_substep: bool) -> None:
+        """Write the level's state after `dt` into the spare array. The fringe must be interpolated."""
+        tiled = tiles.tiles_of(level, self.scheme.needs_corners)
+        sweep_kernel(self.scheme).on_tiles(
+            tiled.spans,
+            octs=tiled.octs,
+            near=tiled.near,
+            faces=tiled.faces,
+            old=self.state[level],
+            new=self.state.spare(level),
+            extra=self._extras(level),
+            primitive=self._primitive.at_least(tiled.most(tiles.LOADED)),
+            traced=self._traced.at_least(tiled.most(tiles.TRACED)),
+            flux=self._flux.at_least(tiled.most(tiles.TRACED)),
+            register=self._register(level).reshape(-1, self.scheme.nflux),
+            adding=int(not first_substep),
+            gas=self.gas,
+            dt_dx=dt / self.mesh.dx(level),
+            iterations=self.parameters.niter_riemann,
+            difmag=self.parameters.difmag,
+        )
+
+    def finish(self, level: Level, dt: float) -> None:
+        """Add the finer level's fluxes to what `sweep` wrote, and make that the level's state."""
+        old, new, extra = self.state[level], self.state.spare(level), self._extras(level)
+        if finer := self.mesh.finer(level):
+            register = self._register(finer)
+            finer.plan.forward(register)
+            slots = finer.with_own_father(finer.fringe, level)
+            kernel(level.ndim, reflux_pass, self.scheme)(
+                range(len(slots)),
+                slots=slots,
+                fathers=finer.fathers,
+                near=finer.near,
+                n_real=finer.n_real,
+                register=register.reshape(-1, self.scheme.nflux),
+                new=new,
+                extra=extra,
+            )
+        if self.layout.nscalar:
+            kernel(level.ndim, scalar_floor_pass, self.layout)(level.own, old=old, new=new, gas=self.gas)
+        if self.scheme.pressure_fix:
+            if coarser := self.mesh.coarser(level):
+                self.state.inject_fringe(level, coarser)
+            kernel(level.ndim, pressure_fix_pass)(
+                level.own,
+                old=old,
+                new=new,
+                extra=extra,
+                near=level.near,
+                fringe=(level.n_real, level.n_inside),
+                gas=self.gas,
+                beta_fix=self.parameters.beta_fix,
+                dt_dx=dt / self.mesh.dx(level),
+            )
+        self.state.swap(level)
+
+    def _extras(self, level: Level) -> np.ndarray:
+        return self._extra.at_least(level.n_own if self.scheme.pressure_fix else 0)
+
+    def _register(self, level: Level) -> np.ndarray:
+        """`[real slot, face, flux]`: what has crossed into the coarser level in its current step."""
+        if level.number not in self._registers:
+            self._registers[level.number] = Buffer(2 * level.ndim, self.scheme.nflux)
+        return self._registers[level.number].rows(level.n_real if level.number > self.mesh.levelmin else 0)
+
+    def flag(self, level: Level, wanted: np.ndarray) -> None:
+        given, state = self.refinement, self.state[level]
+        if (m_refine := given.m_refine[level.number - self.mesh.levelmin]) > -1:
+            least_density = m_refine * given.mass_sph / self.mesh.dx(level) ** 3
+            kernel(level.ndim, mass_pass)(level.own, state=state, wanted=wanted, least_density=least_density)
+        watched = (given.err_grad_d >= 0, given.err_grad_u >= 0, given.err_grad_p >= 0)
+        if any(watched):
+            measures = self.state.spare(level)
+            kernel(level.ndim, measure_pass)(range(level.n_slots), state=state, measures=measures, gas=self.gas)
+            kernel(level.ndim, gradient_pass, watched)(
+                level.own,
+                measures=measures,
+                near=level.near,
+                wanted=wanted,
+                gas=self.gas,
+                density=Threshold(given.err_grad_d, given.floor_d),
+                velocity=Threshold(given.err_grad_u, given.floor_u),
+                pressure=Threshold(given.err_grad_p, given.floor_p),
+            )

@@ -1,0 +1,1 @@
+"""Outputs: HDF5 snapshots and the history table."""

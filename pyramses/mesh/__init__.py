@@ -1,0 +1,1 @@
+"""The octree: Morton keys, hash tables, levels, ghosts, tiles, refinement and boundaries."""

@@ -1,0 +1,102 @@
+"""Values on every level of the mesh."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pyramses.compute.arrays import Buffer
+from pyramses.compute.launcher import kernel
+from pyramses.mesh.boundaries import Boundaries
+from pyramses.mesh.hashtable import ABSENT
+from pyramses.mesh.level import Level
+from pyramses.mesh.transfer import Rule, carry_pass, image_pass, inject_pass, prolong_pass, restrict_pass
+
+
+class MeshField:
+    """`field[level]` is `float64[slot, var, cell]`. Each level also has a spare array to write into."""
+
+    def __init__(
+        self, name: str, variables: Sequence[str], rule: Rule, boundaries: Boundaries, numbers: Any = ()
+    ) -> None:
+        self.name, self.variables = name, list(variables)
+        self._rule, self._numbers, self._kinds = rule, numbers, boundaries.kinds
+        self._ndim = ndim = boundaries.ndim
+        self._values: dict[int, np.ndarray] = {}
+        self._buffers: dict[int, list[Buffer]] = {}
+        self._prolong, self._restrict = kernel(ndim, prolong_pass, rule), kernel(ndim, restrict_pass, rule)
+        self._inject, self._carry = kernel(ndim, inject_pass, rule.nvar), kernel(ndim, carry_pass, rule.nvar)
+        self._image = kernel(ndim, image_pass, rule)
+
+    def __getitem__(self, level: Level) -> np.ndarray:
+        return self._values[level.number]
+
+    def spare(self, level: Level) -> np.ndarray:
+        """An array of the same shape, with arbitrary contents."""
+        if level.number not in self._buffers:
+            self._buffers[level.number] = [Buffer(self._rule.nvar, 1 << self._ndim) for _ in range(2)]
+        return self._buffers[level.number][1].rows(level.n_slots)
+
+    def swap(self, level: Level) -> None:
+        """Make the spare array the level's values."""
+        self._values[level.number] = self.spare(level)
+        self._buffers[level.number].reverse()
+
+    def release(self, number: int) -> np.ndarray:
+        """Forget a level, and hand over its values."""
+        del self._buffers[number]
+        return self._values.pop(number)
+
+    def share(self, level: Level) -> None:
+        """Bring the remote octs and the images up to date with the own octs of all ranks."""
+        values = self[level]
+        level.plan.forward(values)
+        for span in level.image_spans:
+            self._image(
+                span,
+                field=values,
+                near=level.near,
+                faces=level.image_faces,
+                first=level.n_inside,
+                kinds=self._kinds,
+                numbers=self._numbers,
+            )
+
+    def inject_fringe(self, level: Level, coarser: Level) -> None:
+        """Give each fringe oct the value of the coarse cell that it fills."""
+        self._inject(level.fringe, fine=self[level], coarse=self[coarser], fathers=level.fathers)
+
+    def interpolate_fringe(self, level: Level, coarser: Level) -> None:
+        """The coarser level must be shared, and its fringe injected."""
+        self._interpolate(level, coarser, np.arange(level.n_real, level.n_inside))
+
+    def restrict(self, level: Level, finer: Level) -> None:
+        """Set the own refined cells from their children, which must be shared."""
+        slots = finer.with_own_father(range(finer.n_real), level)
+        self._restrict(
+            range(len(slots)),
+            slots=slots,
+            fine=self[finer],
+            coarse=self[level],
+            fathers=finer.fathers,
+            numbers=self._numbers,
+        )
+
+    def regrid(self, level: Level, coarser: Level, previous: np.ndarray) -> None:
+        """Move to a rebuilt level, whose own octs had the slots `previous` or are new."""
+        new, fresh = self.spare(level), np.flatnonzero(previous == ABSENT)
+        if len(fresh) < level.n_own:
+            self._carry(level.own, new=new, old=self[level], previous=previous)
+        self.swap(level)
+        self._interpolate(level, coarser, fresh)
+
+    def _interpolate(self, level: Level, coarser: Level, slots: np.ndarray) -> None:
+        self._prolong(
+            range(len(slots)),
+            slots=slots,
+            fine=self[level],
+            coarse=self[coarser],
+            fathers=level.fathers,
+            near=coarser.near,
+            numbers=self._numbers,
+        )

@@ -1,0 +1,114 @@
+"""The levels of the mesh and the fields on them, and how they follow the flags."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pyramses.mesh.boundaries import Boundaries
+from pyramses.mesh.build import base_level, finer_level
+from pyramses.mesh.domain import Domain
+from pyramses.mesh.field import MeshField
+from pyramses.mesh.hashtable import ABSENT
+from pyramses.mesh.level import Level
+from pyramses.mesh.parameters import MeshParameters
+from pyramses.parallel.communicator import Communicator
+from pyramses.parallel.ksection import KSection, by_volume
+
+
+class Octree:
+    """`mesh[number]` is a level. Every rank has the same level numbers, even those it owns nothing of."""
+
+    def __init__(self, comm: Communicator, parameters: MeshParameters, boundaries: Boundaries) -> None:
+        self.comm, self.parameters, self.boundaries = comm, parameters, boundaries
+        self.ndim, self.levelmin, self.levelmax = boundaries.ndim, parameters.levelmin, parameters.levelmax
+        self.extent = 1 << self.levelmax - 1  # the box's side, in the units of the k-section
+        self.fields: list[MeshField] = []
+        self.oct_counts: dict[int, int] = {}  # per level, over all ranks
+        self._levels: dict[int, Level] = {}
+        # Walls between whole base octs make for thinner halos, where there are enough of those.
+        grain = 1 << max(0, self.levelmax - max(self.levelmin, comm.size.bit_length() + 2))
+        self.domain = self.domain_of(by_volume(comm.size, self.ndim, self.extent, grain))
+
+    def __getitem__(self, number: int) -> Level:
+        return self._levels[number]
+
+    def __iter__(self) -> Iterator[Level]:
+        """From coarse to fine."""
+        return iter(list(self._levels.values()))
+
+    def finer(self, level: Level) -> Level | None:
+        return self._levels.get(level.number + 1)
+
+    def coarser(self, level: Level) -> Level | None:
+        return self._levels.get(level.number - 1)
+
+    def dx(self, level: Level) -> float:
+        return self.parameters.boxlen * 0.5**level.number
+
+    def subcycles(self, number: int) -> int:
+        """How many steps the next finer level takes in one step of this level."""
+        return self.parameters.nsubcycle[number - self.levelmin]
+
+    def steps_per_coarse_step(self, number: int) -> int:
+        return int(np.prod(self.parameters.nsubcycle[: number - self.levelmin], dtype=np.int64))
+
+    def leaf_cells(self) -> dict[int, int]:
+        """How many each level has, over all ranks."""
+        return {
+            number: (octs << self.ndim) - self.oct_counts.get(number + 1, 0) for number, octs in self.oct_counts.items()
+        }
+
+    def domain_of(self, tree: KSection) -> Domain:
+        return Domain(self.comm, tree, self.boundaries, range(self.levelmin, self.levelmax + 1))
+
+    def assemble(self, fill: Callable[[Level], None]) -> None:
+        """Build the mesh anew from the base down. `fill` sets `refined`, `flags` and the fields of the own octs."""
+        self._levels, self.oct_counts = {}, {}
+        level = base_level(self.domain, self.levelmin)
+        while count := self.comm.total(level.n_own):
+            self._levels[level.number], self.oct_counts[level.number] = level, count
+            for field in self.fields:
+                field.swap(level)
+            fill(level)
+            level.plan.forward(level.refined)
+            level.plan.forward(level.flags)
+            for field in self.fields:
+                field.share(level)
+            if level.number == self.levelmax:
+                break
+            level = finer_level(self.domain, level)
+
+    def regrid(self, start: int) -> bool:
+        """Make the levels finer than `start` follow the flags. Returns whether that changed this rank's view."""
+        rebuilt = False
+        for number in range(start, self.levelmax):
+            level, old = self._levels[number], self._levels.get(number + 1)
+            wanted = np.zeros_like(level.refined)
+            wanted[: level.n_own] = level.flags[: level.n_own] & level.nested
+            level.plan.forward(wanted)
+            if rebuilt or not np.array_equal(wanted, level.refined):
+                level.refined, level.derived, rebuilt = wanted, {}, True
+            if not (count := self.comm.total(int(np.bitwise_count(wanted[: level.n_own]).sum()))):
+                self._drop_levels_past(number)
+                break
+            finer = old if old and not rebuilt else finer_level(self.domain, level)
+            if finer is not old:
+                self._move_fields(finer, old, level)
+            self._levels[number + 1], self.oct_counts[number + 1] = finer, count
+            if finer is not old or self.comm.size > 1:
+                for field in self.fields:
+                    field.share(finer)
+        return rebuilt
+
+    def _move_fields(self, level: Level, old: Level | None, coarser: Level) -> None:
+        previous = old.table.find(level.keys[: level.n_own]) if old else np.full(level.n_own, ABSENT, np.int32)
+        if old and old.n_own and level.number < self.levelmax:
+            level.flags[: level.n_own] = np.where(previous == ABSENT, 0, old.flags[previous])
+        for field in self.fields:
+            field.regrid(level, coarser, previous)
+
+    def _drop_levels_past(self, last: int) -> None:
+        for number in [number for number in self._levels if number > last]:
+            del self._levels[number], self.oct_counts[number]
+            for field in self.fields:
+                field.release(number)

@@ -1,0 +1,1 @@
+"""The communicator, the k-section tree and exchange plans. Only this package imports mpi4py."""

@@ -1,0 +1,121 @@
+"""Recursive k-section: the box cut into one box per rank.
+
+The rank count is factored into primes, largest first. At each depth every node cuts its box along
+its longest axis into k parts of equal weight. Positions and walls are integers.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyramses.parallel.communicator import Communicator
+
+_BINS = 32  # per round of the search for a wall
+
+# From the nodes' boxes, their axes and k: the k - 1 inner walls of each node.
+_PlaceWalls = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
+
+
+def prime_factors(count: int) -> list[int]:
+    factors, factor = [], 2
+    while count > 1:
+        if factor * factor > count:
+            factor = count
+        if count % factor:
+            factor += 1
+        else:
+            factors.append(factor)
+            count //= factor
+    return factors[::-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """One depth of the tree: `axes[node]` and the inner `walls[node, k - 1]`."""
+
+    axes: np.ndarray
+    walls: np.ndarray
+
+    def descend(self, nodes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The child node that holds each position."""
+        along = positions[np.arange(len(positions)), self.axes[nodes]]
+        children = nodes * (self.walls.shape[1] + 1)
+        for wall in self.walls.T:
+            children += along >= wall[nodes]
+        return children
+
+
+@dataclass(frozen=True, eq=False)
+class KSection:
+    cuts: list[Cut]
+    boxes: np.ndarray  # [rank, axis, (first, end)]; a box is empty if there is too little to cut
+
+    def owners(self, positions: np.ndarray) -> np.ndarray:
+        """The rank that holds each of `positions[n, axis]`."""
+        nodes = np.zeros(len(positions), np.int64)
+        for cut in self.cuts:
+            nodes = cut.descend(nodes, positions)
+        return nodes
+
+
+def _build(ranks: int, ndim: int, extent: int, place_walls: _PlaceWalls, cuts: list[Cut]) -> KSection:
+    boxes = np.tile(np.array([0, extent], np.int64), (1, ndim, 1))
+    for parts in prime_factors(ranks):
+        nodes = np.arange(len(boxes))
+        # Of equal axes the last is cut: it is the slowest in Morton order, so ranks hold long runs.
+        axes = ndim - 1 - np.argmax(np.diff(boxes)[:, ::-1, 0], axis=1)
+        spans = boxes[nodes, axes]
+        cuts.append(Cut(axes, place_walls(spans, axes, parts)))
+        edges = np.hstack([spans[:, :1], cuts[-1].walls, spans[:, 1:]])
+        boxes = np.repeat(boxes, parts, axis=0)
+        boxes[np.arange(len(boxes)), np.repeat(axes, parts)] = np.stack([edges[:, :-1], edges[:, 1:]], -1).reshape(
+            -1, 2
+        )
+    return KSection(cuts, boxes)
+
+
+def by_volume(ranks: int, ndim: int, extent: int, grain: int = 1) -> KSection:
+    """Boxes of equal volume, as nearly as walls at multiples of `grain` allow."""
+
+    def place_walls(spans: np.ndarray, _: np.ndarray, parts: int) -> np.ndarray:
+        grains = np.diff(spans) // grain
+        return spans[:, :1] + (2 * grains * np.arange(1, parts) + parts) // (2 * parts) * grain
+
+    return _build(ranks, ndim, extent, place_walls, [])
+
+
+def by_weight(comm: Communicator, ranks: int, extent: int, positions: np.ndarray, weights: np.ndarray) -> KSection:
+    """Boxes of equal weight. Each rank gives its own `positions[n, axis]` and their integer weights."""
+    cuts: list[Cut] = []
+    nodes = np.zeros(len(positions), np.int64)
+
+    def place_walls(spans: np.ndarray, axes: np.ndarray, parts: int) -> np.ndarray:
+        nonlocal nodes
+        if cuts:
+            nodes = cuts[-1].descend(nodes, positions)
+        # On one line, the nodes' axes laid end to end, a single sort serves all their histograms.
+        line = nodes * extent + positions[np.arange(len(positions)), axes[nodes]]
+        order = np.argsort(line)
+        line, running = line[order], np.concatenate([[0], np.cumsum(weights[order])])
+        origins = np.arange(len(spans))[:, None] * extent
+
+        def weight_below(marks: np.ndarray) -> np.ndarray:
+            return comm.allreduce(running[np.searchsorted(line, marks)], "sum")
+
+        return _equal_weight_walls(spans + origins, parts, weight_below) - origins
+
+    return _build(ranks, positions.shape[1], extent, place_walls, cuts)
+
+
+def _equal_weight_walls(spans: np.ndarray, parts: int, weight_below: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Narrow a bracket round each wall with ever finer histograms, then take its better end."""
+    ends = weight_below(spans)
+    targets = ends[:, :1] + np.diff(ends) * np.arange(1, parts) / parts
+    brackets = np.repeat(spans[:, None, :], parts - 1, axis=1)
+    while (np.diff(brackets) > 1).any():
+        marks = brackets[..., :1] + np.diff(brackets) * np.arange(_BINS + 1) // _BINS
+        short = (weight_below(marks)[..., 1:-1] < targets[..., None]).sum(axis=-1, keepdims=True)
+        brackets = np.take_along_axis(marks, short + np.arange(2), axis=-1)
+    better = np.argmin(abs(weight_below(brackets) - targets[..., None]), axis=-1)
+    return np.take_along_axis(brackets, better[..., None], axis=-1)[..., 0]

@@ -1,0 +1,147 @@
+"""The communicator of a job with several ranks. Importing this module needs an MPI library."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from pyramses.config.errors import report
+from pyramses.parallel.communicator import Communicator, Item, Message, Operation, WriteAt, as_bytes
+
+_OPERATIONS = {"sum": MPI.SUM, "min": MPI.MIN, "max": MPI.MAX}
+_PATIENCE = 2.0  # seconds that a failed rank waits for the others to fail as well
+
+
+def _pieces(array: np.ndarray, most: int) -> Iterator[tuple[int, np.ndarray]]:
+    data = as_bytes(array)
+    return ((start, data[start : start + most]) for start in range(0, len(data), most))
+
+
+class _JobFailed(SystemExit):
+    """Every rank has failed, and one has said why."""
+
+
+class MpiCommunicator(Communicator):
+    most_bytes = 1 << 30  # in one call: counts are 32-bit before MPI-4
+
+    def __init__(self) -> None:
+        self._comm, self._failures = MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
+        self.rank, self.size = self._comm.rank, self._comm.size
+        self._crowded = self._ranks_outnumber_cores()
+
+    def _ranks_outnumber_cores(self) -> bool:
+        node = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
+        mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+        crowded = node.size > len(set().union(*node.allgather(mine)))
+        node.Free()
+        return bool(self._comm.allreduce(crowded, MPI.LOR))
+
+    def _wait(self, requests: list[MPI.Request]) -> None:
+        # MPI waits by spinning, which starves the very rank it waits for when they share a core.
+        while self._crowded and not MPI.Request.Testall(requests):
+            os.sched_yield()
+        MPI.Request.Waitall(requests)
+
+    def _meet(self) -> None:
+        """Arrive together at a call that can only spin."""
+        if self._crowded:
+            self._wait([self._comm.Ibarrier()])
+
+    def allreduce(self, values: np.ndarray, operation: Operation) -> np.ndarray:
+        result = np.empty_like(values)
+        if self._crowded:
+            self._wait([self._comm.Iallreduce(values, result, _OPERATIONS[operation])])
+        else:
+            self._comm.Allreduce(values, result, _OPERATIONS[operation])
+        return result
+
+    def allgather(self, item: Item) -> list[Item]:
+        self._meet()
+        return self._comm.allgather(item)
+
+    def broadcast(self, item: Item) -> Item:
+        self._meet()
+        return self._comm.bcast(item)
+
+    def transfer(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
+        comm, most = self._comm, self.most_bytes
+        requests = [comm.Irecv(piece, rank) for rank, array in receives for _, piece in _pieces(array, most)]
+        requests += [comm.Isend(piece, rank) for rank, array in sends for _, piece in _pieces(array, most)]
+        self._wait(requests)
+
+    def swap_counts(self, counts: np.ndarray) -> np.ndarray:
+        theirs = np.empty_like(counts)
+        self._wait([self._comm.Ialltoall(counts, theirs)])
+        return theirs
+
+    @contextlib.contextmanager
+    def writing(self, path: Path) -> Iterator[WriteAt]:
+        self._meet()
+        with _as_os_error():
+            # ROMIO would read what stands before a colon as the name of a file system.
+            file = MPI.File.Open(self._comm, os.path.relpath(path) if ":" in str(path) else str(path), MPI.MODE_WRONLY)
+
+        def write_at(offset: int, array: np.ndarray) -> None:
+            status = MPI.Status()
+            for start, piece in _pieces(array, self.most_bytes):
+                with _as_os_error():
+                    file.Write_at(offset + start, piece, status)
+                if status.Get_count(MPI.BYTE) != len(piece):
+                    raise OSError("only part of the data was written")
+
+        yield write_at
+        self._meet()
+        with _as_os_error():
+            file.Sync()
+            file.Close()
+        self._wait([self._comm.Ibarrier()])
+
+    @contextlib.contextmanager
+    def failing_together(self) -> Iterator[None]:
+        try:
+            yield
+        except _JobFailed:
+            raise
+        except (Exception, SystemExit) as error:  # a user's code may call sys.exit on one rank
+            self._fail(error)
+            raise _JobFailed(1) from None
+
+    def _fail(self, error: BaseException) -> None:
+        comm = self._failures
+        everyone = comm.Ibarrier()
+        notes = [comm.Isend(b"", rank) for rank in range(self.rank + 1, self.size)]
+        if _comes_true(everyone.Test, _PATIENCE):
+            if self.rank == 0:
+                report(error)
+            for rank in range(self.rank):
+                comm.Recv(bytearray(), rank)
+            MPI.Request.Waitall(notes)
+            return
+        # Some ranks work on, or wait for this one. The lowest failed rank speaks and ends them all.
+        if _comes_true(comm.Iprobe, 0.1):
+            _comes_true(everyone.Test, 10 * _PATIENCE)
+        else:
+            report(error)
+            time.sleep(0.2)  # a launcher drops output that it has not passed on yet
+        MPI.COMM_WORLD.Abort(1)
+
+
+def _comes_true(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.002)
+    return True
+
+
+@contextlib.contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except MPI.Exception as error:
+        raise OSError(error.Get_error_string().strip()) from None

@@ -1,0 +1,112 @@
+"""Runs the phases of a run's modules, and keeps their data on the mesh."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pyramses.compute.exact import accumulators, add_exactly, carried, rounded
+from pyramses.compute.launcher import kernel
+from pyramses.compute.values import Value, where
+from pyramses.compute.views import Field, Place, Table
+from pyramses.config.errors import PyramsesError
+from pyramses.config.settings import Settings
+from pyramses.mesh.field import MeshField
+from pyramses.mesh.level import Level
+from pyramses.mesh.octree import Octree
+from pyramses.mesh.transfer import Rule
+from pyramses.plugin.cells import LevelCells
+from pyramses.plugin.module import Module
+
+_PHASES = ("initialise", "time_step", "before_finer_levels", "after_finer_levels", "after_hydro", "flag", "history")
+
+
+def _integrate_pass(at: Place, density: Field, refined: Table, volume: Value, sums: Table) -> None:
+    add_exactly(sums, 0, at.sum_over_cells(where(at.marked(refined[at.item]), 0.0, density[at.item, 0])) * volume)
+
+
+def _check_names(names: Sequence[str], taken: Sequence[str], kind: str) -> None:
+    for index, name in enumerate(names):
+        if not (name.isidentifier() and name.isascii()) or name in (*taken, *names[:index]):
+            raise PyramsesError(f"a module's {kind} cannot be called {name!r}: it needs an ASCII identifier of its own")
+
+
+class ModuleHost:
+    def __init__(
+        self,
+        modules: Sequence[Module],
+        settings: Settings,
+        mesh: Octree,
+        now: Callable[[], float],
+        taken_fields: Sequence[str],
+        taken_columns: Sequence[str],
+    ) -> None:
+        self._mesh, self._now = mesh, now
+        self._attached = {
+            phase: [module for module in modules if getattr(type(module), phase) is not getattr(Module, phase)]
+            for phase in _PHASES
+        }
+        for module in modules:
+            if module.Parameters:
+                module.parameters = settings.read(module.Parameters)
+        self._columns = [column for module in modules for column in module.history_columns]
+        names = [name for module in modules for name in module.fields]
+        _check_names(self._columns, taken_columns, "history column")
+        _check_names(names, [*taken_fields, "x", "y", "z", "dx", "level"], "field")
+        self._field = (
+            MeshField("modules", names, Rule(len(names), mesh.parameters.interpol_type), mesh.boundaries)
+            if names
+            else None
+        )
+        if self._field:
+            mesh.fields.append(self._field)
+
+    def _cells(self, level: Level) -> LevelCells:
+        return LevelCells(self._mesh, level, self._now())
+
+    def run(self, phase: str, level: Level, *arguments: float) -> bool:
+        """Run a phase that may change the level's own cells. Returns whether any module has it."""
+        for module in self._attached[phase]:
+            getattr(module, phase)(self._cells(level), *arguments)
+        return bool(self._attached[phase])
+
+    def initialise(self, level: Level) -> None:
+        if self._field:
+            self._field[level][:] = 0.0
+        self.run("initialise", level)
+
+    def time_step(self, level: Level) -> float:
+        if not self._attached["time_step"]:
+            return math.inf
+        limits = [float(module.time_step(self._cells(level))) for module in self._attached["time_step"] if level.n_own]
+        if not all(limit > 0 for limit in limits):
+            raise PyramsesError(f"a module's time step on level {level.number} is not positive: {limits}")
+        return -self._mesh.comm.largest(-min(limits, default=math.inf))
+
+    def flag(self, level: Level, wanted: np.ndarray) -> None:
+        for module in self._attached["flag"]:
+            cells = self._cells(level)
+            chosen = np.broadcast_to(np.asarray(module.flag(cells), bool), cells.shape)
+            wanted |= np.packbits(chosen, axis=1, bitorder="little")[:, 0]
+
+    def totals(self) -> dict[str, float]:
+        if not self._columns:
+            return {}
+        sums = accumulators(len(self._columns))
+        for level in self._mesh:
+            for module in self._attached["history"]:
+                cells = self._cells(level)
+                densities = module.history(cells)
+                if set(densities) != set(module.history_columns):
+                    raise PyramsesError(f"{type(module).__name__}.history must return {list(module.history_columns)}")
+                for name, values in densities.items():
+                    density, row = np.empty((level.n_own, 1, cells.shape[1])), self._columns.index(name)
+                    density[:, 0] = values
+                    kernel(level.ndim, _integrate_pass)(
+                        level.own,
+                        density=density,
+                        refined=level.refined,
+                        volume=cells.dx**level.ndim,
+                        sums=sums[row : row + 1],
+                    )
+        return dict(zip(self._columns, rounded(self._mesh.comm.allreduce(carried(sums), "sum")), strict=True))

@@ -1,0 +1,73 @@
+"""The namelist keys of a run as a whole, and the list of all declarations."""
+
+import math
+from dataclasses import dataclass
+
+from pyramses.config.declare import key
+from pyramses.hydro.initial import InitialParameters
+from pyramses.hydro.parameters import MOST_SCALARS, GasBoundaries, GasRefinement, HydroParameters
+from pyramses.mesh.boundaries import BoundaryParameters
+from pyramses.mesh.parameters import MeshParameters
+from pyramses.plugin.discovery import ModuleParameters
+
+MOST_OUTPUTS = 1000
+
+
+@dataclass(frozen=True)
+class RunParameters:
+    hydro: bool = key("run_params", False, "Evolve the gas; it must be on.")
+    ndim: int = key(
+        "run_params", 0, "The number of dimensions; 0 infers it from the keys present.", choices=(0, 1, 2, 3)
+    )
+    nscalar: int = key("run_params", -1, "The number of passive scalars; -1 infers it.", least=-1, most=MOST_SCALARS)
+    nstepmax: int = key("run_params", 1_000_000, "End after this many coarse steps.", least=0)
+    ncontrol: int = key("run_params", 1, "Coarse steps between lines of the log.", least=1)
+    nrestart: int = key("run_params", 0, "Only 0: pyramses lacks restarts.", least=0)
+    nremap: int = key("run_params", 0, "Coarse steps between load balances; 0 balances when needed.", least=0)
+    remap_thresh: float = key(
+        "run_params", 0.05, "With nremap=0, balance when a rank has this fraction more work than the mean.", least=0
+    )
+
+
+@dataclass(frozen=True)
+class OutputParameters:
+    noutput: int = key("output_params", 0, "How many of tout to use; 0 for all.", least=0, most=MOST_OUTPUTS)
+    tout: tuple[float, ...] = key(
+        "output_params",
+        math.inf,
+        "Write at the first coarse step at or past each; the last ends the run.",
+        unit="time",
+        shape=(MOST_OUTPUTS,),
+    )
+    tend: float = key(
+        "output_params", 0.0, "If positive, a last output time after those of tout.", unit="time", least=0
+    )
+    delta_tout: float = key("output_params", math.inf, "Also write at every multiple of this.", unit="time", least=0)
+    foutput: int = key(
+        "output_params",
+        1_000_000,
+        "Also write every this many coarse steps, step 0 included; 0 turns all outputs off.",
+        least=0,
+    )
+    output_dir: str = key("output_params", ".", "The folder for the outputs and history.csv.")
+
+
+@dataclass(frozen=True)
+class UnitParameters:
+    units_density: float = key("units_params", 1.0, "The code's unit of density.", unit="g/cm³", above=0)
+    units_length: float = key("units_params", 1.0, "The code's unit of length.", unit="cm", above=0)
+    units_time: float = key("units_params", 1.0, "The code's unit of time.", unit="s", above=0)
+
+
+DECLARATIONS = (
+    RunParameters,
+    ModuleParameters,
+    MeshParameters,
+    InitialParameters,
+    OutputParameters,
+    BoundaryParameters,
+    GasBoundaries,
+    HydroParameters,
+    GasRefinement,
+    UnitParameters,
+)
