@@ -63,5 +63,5 @@ class Domain:
         partners = [
             (rank, halos[rank]) for rank in np.flatnonzero(touching.all(axis=1)).tolist() if rank != self.comm.rank
         ]
-        margin = np.where(np.diff(mine) == across, 0, _DEEPEST_REACH)
+        margin = np.where(np.diff(boxes[self.comm.rank]) == across << shift, 0, _DEEPEST_REACH)
         return Extents(periods, mine, halos[self.comm.rank], mine + margin * np.array([1, -1]), partners)

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: run test validate lint benchmark docs
+
+run: $(READY)
+	$(BIN)/mpirun -n 2 $(BIN)/pyramses namelists/sedov3d.nml --set output_dir=runs/sedov3d --overwrite
+
+test: $(READY)
+	$(BIN)/pytest -n 2
+
+validate: $(READY)
+	$(BIN)/pytest -m long
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# make benchmark RAMSES=/path/to/ramses3d
+benchmark: $(READY)
+	$(BIN)/python tools/benchmark.py $(if $(RAMSES),--ramses "$(RAMSES)")
+
+docs: $(READY)
+	$(BIN)/python tools/namelist_reference.py
+
+$(READY): setup.cfg pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[mpich,test]"
+	touch $@

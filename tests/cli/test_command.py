@@ -1,0 +1,81 @@
+import os
+import pty
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import PATH, ROOT, blast, command, history, snapshots, steps, write_namelist
+
+import pyramses
+
+EXAMPLES = sorted((ROOT / "namelists").glob("*.nml"))
+every_example = pytest.mark.parametrize("namelist", EXAMPLES, ids=lambda path: path.stem)
+
+
+def test_the_log_has_the_steps_and_the_timers(tmp_path):
+    namelist = write_namelist(tmp_path, **blast(2, levelmin=3, levelmax=4), **steps(5))
+    done = command(namelist, "--set", "ncontrol=2", "--set", "levelmax=5", "--ndim", "2")
+    assert (done.returncode, done.stderr) == (0, "")
+    rows = [line.split() for line in done.stdout.splitlines() if re.match(r" +\d+ +\d\.\d+e", line)]
+    assert [row[0] for row in rows] == ["0", "2", "4", "5"]
+    step, time, _, mass, energy, rate, left, *levels = rows[-1]
+    assert float(time) == pytest.approx(history(tmp_path)["time"][int(step)], rel=1e-5)
+    assert max(abs(float(mass)), abs(float(energy))) < 1e-14 < float(rate)
+    assert left == "0:00:00"
+    assert levels == [f"{level}:{(snapshots(tmp_path)[-1].cells['level'] == level).sum()}" for level in (3, 4, 5)]
+    assert re.search(r"(?s)activity.*hydro sweep.*total.*Run completed", done.stdout)
+    assert "|" not in done.stdout
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the terminal behind a launcher is found through /proc")
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_terminal_gets_a_progress_bar(tmp_path, ranks):
+    launcher = [shutil.which("mpirun", path=PATH), "-n", "2"] if ranks > 1 else []
+    namelist = write_namelist(tmp_path, **blast(1, levelmin=4, levelmax=4), **steps(3))
+    screen, terminal = pty.openpty()
+    subprocess.run([*launcher, sys.executable, "-m", "pyramses", namelist], stdin=subprocess.DEVNULL, stdout=terminal, env=dict(os.environ), check=True)
+    shown = os.read(screen, 1 << 16).decode(errors="replace")
+    os.close(screen)
+    os.close(terminal)
+    assert re.search(r"100% \|.*\| step 3", shown)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "the following arguments are required: namelist"),
+        (["none.nml"], "none.nml: cannot read the namelist: No such file"),
+        ([EXAMPLES[0], "--set", "levelmx=3"], "--set levelmx=3: unknown key levelmx\n  Did you mean levelmax?"),
+        ([EXAMPLES[0], "--set", "levelmax"], "expected key=value"),
+    ],
+)
+def test_a_wrong_command_is_explained_without_a_traceback(tmp_path, arguments, message):
+    done = command(*arguments, cwd=tmp_path)
+    assert done.returncode == 1
+    assert done.stderr.startswith("pyramses: error: ")
+    assert message in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_version_is_printed_once():
+    done = command("--version", ranks=2)
+    assert (done.returncode, done.stdout) == (0, f"pyramses {pyramses.__version__}\n")
+
+
+@every_example
+def test_each_example_starts(tmp_path, capsys, namelist):
+    pyramses.Simulation.from_namelist(namelist, overrides=[f"output_dir='{tmp_path}'", "nstepmax=2", "foutput=2"]).run()
+    snapshot = snapshots(tmp_path)[-1]
+    assert snapshot.cells["level"].max() == snapshot.parameters["amr_params"]["levelmax"]
+    assert history(tmp_path)["total_energy"][-1] == pytest.approx(history(tmp_path)["total_energy"][0], rel=1e-13)
+    assert "note:" not in capsys.readouterr().out
+
+
+@pytest.mark.long
+@every_example
+def test_each_example_runs_to_its_end(tmp_path, namelist):
+    assert command(namelist, ranks=2, cwd=tmp_path).returncode == 0
+    assert snapshots(tmp_path)[-1].cells["pressure"].min() > 0
+    assert history(tmp_path)["mass"] == pytest.approx(history(tmp_path)["mass"][0], rel=1e-12)

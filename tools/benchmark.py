@@ -1,0 +1,113 @@
+"""Time whole pyramses processes, optionally beside Fortran RAMSES. Run it with nothing else running."""
+
+import argparse
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+CASES = Path(__file__).resolve().with_name("cases")
+PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    first_step_seconds: float
+    peak_bytes: int  # of the largest process
+    log: str
+
+    @property
+    def rate(self) -> float:
+        """Million leaf cell updates a second, from step 0 to the end, outputs included."""
+        return float(re.findall(r"([\d.]+) million a second", self.log)[0])
+
+
+def measure(command: Sequence[str], case: str, options: Sequence[str] = (), cache: str | None = None) -> Measured:
+    environment = os.environ | {"PATH": PATH} | ({"PYRAMSES_CACHE_DIR": cache} if cache else {})
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(CASES / f"{case}.nml", Path(folder, "run.nml"))
+        start, first_step, lines = time.perf_counter(), 0.0, []
+        with subprocess.Popen(
+            [*command, "run.nml", *options], cwd=folder, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True
+        ) as process:
+            for line in process.stdout or ():
+                lines.append(line)
+                if not first_step and line.split()[:1] == ["1"]:
+                    first_step = time.perf_counter() - start
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds, log = time.perf_counter() - start, "".join(lines)
+    if status or "Run completed" not in log:
+        sys.exit(f"{' '.join(command)} failed on {case}:\n{log[-1000:]}")
+    return Measured(seconds, first_step, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), log)
+
+
+def pyramses(case: str, *settings: str, ranks: int = 1, cache: str | None = None) -> Measured:
+    launcher = [shutil.which("mpirun", path=PATH) or "mpirun", "-n", str(ranks)] if ranks > 1 else []
+    options = [word for setting in settings for word in ("--set", setting)]
+    return measure([*launcher, sys.executable, "-m", "pyramses"], case, options, cache)
+
+
+def warmed(case: str, *settings: str, ranks: int = 1) -> Measured:
+    pyramses(case, "nstepmax=2", ranks=ranks)
+    return pyramses(case, *settings, ranks=ranks)
+
+
+def speed(arguments: argparse.Namespace) -> None:
+    for case in ("uniform", "blast_amr"):
+        ours = warmed(case)
+        line = f"speed    {case:10s} {ours.seconds:6.1f} s, {ours.rate:.1f} M cells/s, {ours.peak_bytes / 2**20:.0f} MiB"
+        if arguments.ramses:
+            theirs = measure([arguments.ramses], case)
+            line += f"; RAMSES {theirs.seconds:.1f} s: {theirs.seconds / ours.seconds:.1f}x"
+        print(line)
+        if arguments.timers:
+            print(ours.log[ours.log.index("\nactivity") :])
+
+
+def scaling(arguments: argparse.Namespace) -> None:
+    for case, settings in (("uniform", ("nstepmax=400", "foutput=400")), ("blast_amr", ("tout=0.002",))):
+        one, many = (warmed(case, *settings, ranks=ranks) for ranks in (1, arguments.ranks))
+        print(f"scaling  {case:10s} {one.seconds:6.1f} s on 1 rank, {many.seconds:.1f} s on {arguments.ranks}: {one.seconds / many.seconds:.2f}x")
+
+
+def size(_: argparse.Namespace) -> None:
+    small, large = (warmed("uniform", f"levelmin={level}", f"levelmax={level}") for level in (7, 8))
+    growth = (large.peak_bytes - small.peak_bytes) / (256**3 - 128**3)
+    print(f"size     128^3 to 256^3: {growth:.0f} bytes a cell; {1e3 / small.rate:.1f} to {1e3 / large.rate:.1f} ns a cell update ({small.rate / large.rate - 1:+.0%})")
+
+
+def startup(_: argparse.Namespace) -> None:
+    for case in ("uniform", "blast_amr"):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (pyramses(case, "nstepmax=1", cache=cache).first_step_seconds for _ in range(2))
+        print(f"startup  {case:10s} first step done after {cold:.1f} s with an empty cache, then {warm:.1f} s")
+
+
+PARTS = {part.__name__: part for part in (speed, scaling, size, startup)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--ramses", type=os.path.abspath, help="a 3-D hydro RAMSES executable, run on one core")
+    parser.add_argument("--ranks", type=int, default=2, help="for scaling (default: 2)")
+    parser.add_argument("--timers", action="store_true", help="also print each speed case's timer table")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    if arguments.ramses and not shutil.which(arguments.ramses):
+        parser.error(f"{arguments.ramses} is not an executable")
+    for name in arguments.parts or PARTS:
+        PARTS[name](arguments)
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()
