@@ -15,7 +15,9 @@ def riemann_problem(left, right, gamma, speeds):
         sound = np.sqrt(gamma * outer / density)
         return 2 * sound / (gamma - 1) * ((pressure / outer) ** ((gamma - 1) / (2 * gamma)) - 1)
 
-    star = brentq(lambda p: velocity_change(p, left) + velocity_change(p, right) + right[1] - left[1], 1e-12, 1e6, xtol=1e-15)
+    star = brentq(
+        lambda p: velocity_change(p, left) + velocity_change(p, right) + right[1] - left[1], 1e-12, 1e6, xtol=1e-15
+    )
     contact = left[1] - velocity_change(star, left)
 
     def right_of_contact(state, contact, speed):
@@ -24,14 +26,20 @@ def riemann_problem(left, right, gamma, speeds):
         if ratio > 1:
             shock = velocity + sound * np.sqrt(((gamma + 1) * ratio + gamma - 1) / (2 * gamma))
             return state if speed > shock else (density * (shock - velocity) / (shock - contact), contact, star)
-        local = np.clip((2 * sound + (gamma - 1) * (speed - velocity)) / (gamma + 1), sound * ratio ** ((gamma - 1) / (2 * gamma)), sound)
+        local = np.clip(
+            (2 * sound + (gamma - 1) * (speed - velocity)) / (gamma + 1),
+            sound * ratio ** ((gamma - 1) / (2 * gamma)),
+            sound,
+        )
         expansion = (local / sound) ** (2 / (gamma - 1))
         return density * expansion, velocity + 2 * (local - sound) / (gamma - 1), pressure * expansion**gamma
 
     mirror = np.array([1, -1, 1])
     return np.transpose(
         [
-            right_of_contact(right, contact, speed) if speed > contact else mirror * right_of_contact(mirror * left, -contact, -speed)
+            right_of_contact(right, contact, speed)
+            if speed > contact
+            else mirror * right_of_contact(mirror * left, -contact, -speed)
             for speed in speeds
         ]
     )

@@ -26,7 +26,9 @@ def write_namelist(folder, extra="", **keys):
         values = value if isinstance(value, list | tuple) else [value]
         groups.setdefault(GROUPS[name], []).append(f"{name}={','.join(map(spelled, values))}\n")
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "run.nml").write_text("".join(f"&{group}\n{''.join(lines)}/\n" for group, lines in groups.items()) + extra)
+    (folder / "run.nml").write_text(
+        "".join(f"&{group}\n{''.join(lines)}/\n" for group, lines in groups.items()) + extra
+    )
     return folder / "run.nml"
 
 

@@ -35,7 +35,12 @@ def measure(command: Sequence[str], case: str, options: Sequence[str] = (), cach
         shutil.copy(CASES / f"{case}.nml", Path(folder, "run.nml"))
         start, first_step, lines = time.perf_counter(), 0.0, []
         with subprocess.Popen(
-            [*command, "run.nml", *options], cwd=folder, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True
+            [*command, "run.nml", *options],
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            text=True,
         ) as process:
             for line in process.stdout or ():
                 lines.append(line)
@@ -62,7 +67,9 @@ def warmed(case: str, *settings: str, ranks: int = 1) -> Measured:
 def speed(arguments: argparse.Namespace) -> None:
     for case in ("uniform", "blast_amr"):
         ours = warmed(case)
-        line = f"speed    {case:10s} {ours.seconds:6.1f} s, {ours.rate:.1f} M cells/s, {ours.peak_bytes / 2**20:.0f} MiB"
+        line = (
+            f"speed    {case:10s} {ours.seconds:6.1f} s, {ours.rate:.1f} M cells/s, {ours.peak_bytes / 2**20:.0f} MiB"
+        )
         if arguments.ramses:
             theirs = measure([arguments.ramses], case)
             line += f"; RAMSES {theirs.seconds:.1f} s: {theirs.seconds / ours.seconds:.1f}x"
@@ -74,13 +81,17 @@ def speed(arguments: argparse.Namespace) -> None:
 def scaling(arguments: argparse.Namespace) -> None:
     for case, settings in (("uniform", ("nstepmax=400", "foutput=400")), ("blast_amr", ("tout=0.002",))):
         one, many = (warmed(case, *settings, ranks=ranks) for ranks in (1, arguments.ranks))
-        print(f"scaling  {case:10s} {one.seconds:6.1f} s on 1 rank, {many.seconds:.1f} s on {arguments.ranks}: {one.seconds / many.seconds:.2f}x")
+        print(
+            f"scaling  {case:10s} {one.seconds:6.1f} s on 1 rank, {many.seconds:.1f} s on {arguments.ranks}: {one.seconds / many.seconds:.2f}x"
+        )
 
 
 def size(_: argparse.Namespace) -> None:
     small, large = (warmed("uniform", f"levelmin={level}", f"levelmax={level}") for level in (7, 8))
     growth = (large.peak_bytes - small.peak_bytes) / (256**3 - 128**3)
-    print(f"size     128^3 to 256^3: {growth:.0f} bytes a cell; {1e3 / small.rate:.1f} to {1e3 / large.rate:.1f} ns a cell update ({small.rate / large.rate - 1:+.0%})")
+    print(
+        f"size     128^3 to 256^3: {growth:.0f} bytes a cell; {1e3 / small.rate:.1f} to {1e3 / large.rate:.1f} ns a cell update ({small.rate / large.rate - 1:+.0%})"
+    )
 
 
 def startup(_: argparse.Namespace) -> None:

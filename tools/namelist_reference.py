@@ -25,7 +25,11 @@ def quoted(names: list[str]) -> str:
 def tables() -> str:
     keys, lines = [key for declaration in DECLARATIONS for key in keys_of(declaration)], []
     for group in dict.fromkeys(key.group for key in keys):
-        lines += [f"\n## &{group.upper()}\n", "| Key | Type | Default | Range | Unit | Meaning |", "|---|---|---|---|---|---|"]
+        lines += [
+            f"\n## &{group.upper()}\n",
+            "| Key | Type | Default | Range | Unit | Meaning |",
+            "|---|---|---|---|---|---|",
+        ]
         lines += [row(key) for key in keys if key.group == group]
         if unneeded := [name for name, home in UNNEEDED_KEYS.items() if home == group]:
             lines.append(f"\nAccepted and not needed: {quoted(unneeded)}.")

@@ -1,6 +1,7 @@
 """`pyramses run.nml`."""
 
 import argparse
+import gc
 import os
 from collections.abc import Sequence
 from typing import NoReturn
@@ -48,7 +49,13 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace | None:
 
 def _run(arguments: argparse.Namespace) -> None:
     overrides = arguments.set + ([f"ndim={arguments.ndim}"] if arguments.ndim else [])
-    pyramses.Simulation.from_namelist(arguments.namelist, overrides=overrides).run(overwrite=arguments.overwrite)
+    # Imports make many objects and no garbage; looking through them costs a fifth of the start-up.
+    gc.disable()
+    from pyramses.simulation.simulation import Simulation
+
+    gc.freeze()
+    gc.enable()
+    Simulation.from_namelist(arguments.namelist, overrides=overrides).run(overwrite=arguments.overwrite)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

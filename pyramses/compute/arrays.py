@@ -30,4 +30,6 @@ class Buffer:
 
     def at_least(self, count: int) -> np.ndarray:
         """`count` rows or more, for scratch that serves levels of every size in turn."""
-        return self.rows(max(count, len(self._storage)))
+        if count > len(self._storage):
+            self.rows(count)
+        return self._storage

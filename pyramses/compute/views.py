@@ -23,6 +23,8 @@ from pyramses.compute.values import (
     vmax,
 )
 
+_LINE = 8  # floats in a cache line
+
 
 class Place:
     """The item that a pass works on, and the cells of it that the lanes hold."""
@@ -79,6 +81,11 @@ class Table:
     def __init__(self, at: Place, array: Any, signed: bool) -> None:
         self._at, self._builder, self._data, self._signed = at, at.builder, array.data, signed
         self._shape = [Value(at.builder, n) for n in cgutils.unpack_tuple(at.builder, array.shape)]
+
+    @property
+    def last(self) -> Value:
+        """The highest first index."""
+        return self._shape[0] - 1
 
     def _flat(self, index: Index | tuple[Index, ...]) -> Index:
         first, *rest = index if isinstance(index, tuple) else (index,)
@@ -150,6 +157,15 @@ class Field(Table):
     def write(self, oct_: Index, values: Sequence[Real], first: int = 0) -> None:
         for var, value in enumerate(values):
             self[oct_, first + var] = value
+
+    def prefetch(self, oct_: Index, count: int) -> None:
+        """Start to bring an oct's first `count` variables into the cache."""
+        builder, int32 = self._builder, ir.IntType(32)
+        for start in range(0, count << self._at.ndim, _LINE) if self._at.lanes[0] == 0 else ():
+            address = self._address(self._flat((oct_, 0, start)))
+            signature = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
+            function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+            builder.call(function, [address, int32(0), int32(2), int32(1)])  # for reading, into L2, as data
 
     def between(self, lower: Index, upper: Index, var: int, axis: int) -> Value:
         """The cells that straddle two octs adjacent along `axis`.

@@ -15,6 +15,8 @@ from pyramses.hydro.slopes import POSITIVITY_PRESERVING, half_slopes
 from pyramses.mesh import tiles
 from pyramses.mesh.transfer import mean
 
+_SOON = 12  # items: about as long as a load from memory takes
+
 
 @dataclass(frozen=True)
 class Scheme(Layout):
@@ -65,13 +67,25 @@ def _octs_around(near: Table, item: Value, slot: Value) -> Callable[[tuple[int, 
 
 
 def _convert_pass(at: Place, scheme: Scheme, old: Field, octs: Table, primitive: Field, gas: Gas) -> None:
+    old.prefetch(octs[vmin(at.item + _SOON, octs.last)], scheme.nvar)
     primitive.write(at.slot, to_primitive(old.read(octs[at.item], scheme.nvar), at.ndim, gas))
 
 
 def _trace_pass(
-    at: Place, scheme: Scheme, primitive: Field, near: Table, traced: Field, gas: Gas, dt_dx: Value
+    at: Place,
+    scheme: Scheme,
+    primitive: Field,
+    near: Table,
+    traced: Field,
+    gas: Gas,
+    dt_dx: Value,
+    old: Field,
+    octs: Table,
+    tile_items: Value,
 ) -> None:
     """Limit the slopes, and advance the primitive variables by half a step."""
+    # This pass leaves the memory bus idle, so it fetches the next tile.
+    old.prefetch(octs[vmin(at.item + tile_items, octs.last)], scheme.nvar)
     around, axes, slot = _octs_around(near, at.item, at.slot), range(at.ndim), at.slot
     density, velocity = primitive[slot, 0], primitive.read(slot, at.ndim, first=1)
 
@@ -119,10 +133,14 @@ def _flux_pass(
     flux: Field,
     gas: Gas,
     iterations: Value,
+    new: Field,
+    octs: Table,
 ) -> None:
     """The flux through the lower face of each cell."""
-    slot = faces[at.item, 0]
-    below = near[faces[at.item, 1], 2 * axis]
+    slot, item = faces[at.item, 0], faces[at.item, 1]
+    below = near[item, 2 * axis]
+    if axis == at.ndim - 1:
+        new.prefetch(octs[item], scheme.nvar)
 
     def lower(row: int) -> Value:
         return traced.between(below, slot, row, axis)

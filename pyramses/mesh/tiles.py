@@ -20,7 +20,8 @@ CLOSED = 6  # faces beside a refined cell; the second column is their cell bits
 COARSE = 9  # faces between an own oct and the fringe; the second column is own slot * 2 * ndim + face
 _SPANS = 12
 
-TILE_CELLS = 4096
+# By dimension. A larger tile repeats less work on its neighbours, but needs more cache.
+TILE_CELLS = {1: 1024, 2: 4096, 3: 8192}
 
 
 class Tiles(NamedTuple):
@@ -28,10 +29,7 @@ class Tiles(NamedTuple):
     octs: np.ndarray  # int32[item]: the level's slot
     near: np.ndarray  # uint16[item, face]: the scratch slot across that face, or the item's own
     faces: np.ndarray  # int32[row, 2]
-
-    def most(self, span: int) -> int:
-        """The scratch slots that the largest tile needs for a span."""
-        return int((self.spans[:, span, 1] - self.spans[:, span, 0]).max(initial=0))
+    most_slots: int  # in any tile
 
 
 @inlined
@@ -86,7 +84,7 @@ def _add_row(faces: np.ndarray, row: int, slot: int, datum: int) -> int:
 
 @compiled
 def _list_faces(refined: np.ndarray, any_refined: bool, fringe_first: int, fringe_end: int, tiles: Tiles) -> int:
-    spans, octs, near, faces = tiles
+    spans, octs, near, faces, _ = tiles
     nfaces, row = near.shape[1], 0
     for tile in range(len(spans)):
         first, own_end = spans[tile, OWN, 0], spans[tile, OWN, 1]
@@ -133,7 +131,7 @@ def _cut(keys: np.ndarray, own: np.ndarray, size: int, cuts: np.ndarray) -> int:
     return count + 2
 
 
-def tile(level: Level, corners: bool, cells: int = TILE_CELLS) -> Tiles:
+def tile(level: Level, corners: bool, cells: int) -> Tiles:
     """Tiles of at most `cells` own cells."""
     ndim, size = level.ndim, max(cells >> level.ndim, 1)
     any_refined = bool(level.refined.any())
@@ -144,10 +142,12 @@ def tile(level: Level, corners: bool, cells: int = TILE_CELLS) -> Tiles:
     spans, no_faces = np.zeros((len(cuts) - 1, _SPANS, 2), np.int64), np.empty((0, 2), np.int32)
     room, count = 3 * len(own) + min(27 * size, level.n_slots), -1
     while count < 0:
-        tiles = Tiles(spans, np.empty(room, np.int32), np.empty((room, 2 * ndim), np.uint16), no_faces)
+        tiles = Tiles(spans, np.empty(room, np.int32), np.empty((room, 2 * ndim), np.uint16), no_faces, 0)
         count = _gather(own, cuts, level.near, corners, np.full(level.n_slots, -1, np.int32), tiles)
         room *= 2
-    tiles = tiles._replace(faces=np.empty((6 * ndim * len(own), 2), np.int32))  # only the rows in use take memory
+    faces = np.empty((6 * ndim * len(own), 2), np.int32)  # only the rows in use take memory
+    most_slots = int((spans[:, LOADED, 1] - spans[:, LOADED, 0]).max(initial=0))
+    tiles = Tiles(spans, tiles.octs[:count], tiles.near[:count], faces, most_slots)
     _list_faces(level.refined, any_refined, level.n_real, level.n_inside, tiles)
     return tiles
 
@@ -155,5 +155,5 @@ def tile(level: Level, corners: bool, cells: int = TILE_CELLS) -> Tiles:
 def tiles_of(level: Level, corners: bool) -> Tiles:
     """The level's tiles, kept until its refined cells change."""
     if (tile, corners) not in level.derived:
-        level.derived[tile, corners] = tile(level, corners)
+        level.derived[tile, corners] = tile(level, corners, TILE_CELLS[level.ndim])
     return level.derived[tile, corners]

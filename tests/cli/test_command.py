@@ -35,7 +35,13 @@ def test_a_terminal_gets_a_progress_bar(tmp_path, ranks):
     launcher = [shutil.which("mpirun", path=PATH), "-n", "2"] if ranks > 1 else []
     namelist = write_namelist(tmp_path, **blast(1, levelmin=4, levelmax=4), **steps(3))
     screen, terminal = pty.openpty()
-    subprocess.run([*launcher, sys.executable, "-m", "pyramses", namelist], stdin=subprocess.DEVNULL, stdout=terminal, env=dict(os.environ), check=True)
+    subprocess.run(
+        [*launcher, sys.executable, "-m", "pyramses", namelist],
+        stdin=subprocess.DEVNULL,
+        stdout=terminal,
+        env=dict(os.environ),
+        check=True,
+    )
     shown = os.read(screen, 1 << 16).decode(errors="replace")
     os.close(screen)
     os.close(terminal)

@@ -31,7 +31,9 @@ def formula_pass(at, source, result, numbers):
 def test_a_formula_gives_the_same_bits_compiled_and_on_arrays(ndim, split):
     source, result = np.random.default_rng(0).normal(size=(50, 2, 2**ndim)), np.zeros((50, 1, 2**ndim))
     numbers = Numbers(3.0, 4)
-    Kernel(ndim, [Stage(formula_pass, split=split)], "formula")(range(10, 50), source=source, result=result, numbers=numbers)
+    Kernel(ndim, [Stage(formula_pass, split=split)], "formula")(
+        range(10, 50), source=source, result=result, numbers=numbers
+    )
     assert np.array_equal(result[10:, 0], formula(source[10:, 0], source[10:, 1], numbers))
     assert not result[:10].any()
 

@@ -65,7 +65,9 @@ def test_values_are_those_that_fortran_reads(body, expected):
     assert settings(f"&g\n{body}\n/\n").read(Keys) == Keys(**expected)
 
 
-@pytest.mark.parametrize("text", ["$g n=1 $END\n$h k=2 $end", "&g n=1 /\n&END\n&h k=2 /", "  &G n=1 &end ! done\n&h k=2/"])
+@pytest.mark.parametrize(
+    "text", ["$g n=1 $END\n$h k=2 $end", "&g n=1 /\n&END\n&h k=2 /", "  &G n=1 &end ! done\n&h k=2/"]
+)
 def test_old_ways_to_end_a_group(text):
     assert settings(text).read(Keys) == Keys(n=1, k=2)
 

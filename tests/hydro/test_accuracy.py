@@ -14,14 +14,18 @@ HLLC = {"riemann": "hllc", "courant_factor": 0.8}
 
 def patch(ndim):
     """A refined region that stays in place."""
-    return {"m_refine": 0, "r_refine": 0.5, "nexpand": 0, "exp_refine": 10} | {f"{axis}_refine": 0.5 for axis in "xyz"[:ndim]}
+    return {"m_refine": 0, "r_refine": 0.5, "nexpand": 0, "exp_refine": 10} | {
+        f"{axis}_refine": 0.5 for axis in "xyz"[:ndim]
+    }
 
 
 def wave_errors(folder, name, speed, levels, refined, field="density", **keys):
     """The error after half a unit of time, relative to the wave, for each base level."""
     errors = []
     for level in levels:
-        snapshot = run(folder / str(level), init_function=problem(name), levelmin=level, levelmax=level + refined, tout=0.5, **keys)
+        snapshot = run(
+            folder / str(level), init_function=problem(name), levelmin=level, levelmax=level + refined, tout=0.5, **keys
+        )
         cells = snapshot.cells
         assert len(set(cells["level"])) == 1 + refined
         x, *others = (cells[axis] for axis in "xyz"[: snapshot.ndim])
@@ -41,7 +45,9 @@ def test_a_sound_wave_converges_at_second_order_with_every_solver(tmp_path, riem
     assert errors[1] < 1e-4
 
 
-@pytest.mark.parametrize(("slope_type", "least", "most"), [(0, 0.9, 1.1), (1, 1.8, 2.3), (3, 1.9, 2.3), (7, 1.9, 2.3), (8, 1.9, 2.3)])
+@pytest.mark.parametrize(
+    ("slope_type", "least", "most"), [(0, 0.9, 1.1), (1, 1.8, 2.3), (3, 1.9, 2.3), (7, 1.9, 2.3), (8, 1.9, 2.3)]
+)
 def test_each_slope_has_its_order(tmp_path, slope_type, least, most):
     assert least < order(wave_errors(tmp_path, "sound_wave", 1, (7, 8), False, slope_type=slope_type, **HLLC)) < most
 
@@ -72,14 +78,18 @@ def test_an_entropy_wave_converges_in_three_dimensions(tmp_path):
 
 def test_scalars_converge_and_keep_their_sum(tmp_path):
     assert order(wave_errors(tmp_path, "dyed_wave", 1, (6, 7), False, "scalar_01", slope_type=2, **HLLC)) > 1.8
-    cells = run(tmp_path, init_function=problem("dyed_wave"), levelmin=5, levelmax=6, tout=0.5, slope_type=2, **patch(1), **HLLC).cells
+    cells = run(
+        tmp_path, init_function=problem("dyed_wave"), levelmin=5, levelmax=6, tout=0.5, slope_type=2, **patch(1), **HLLC
+    ).cells
     assert cells["scalar_00"] + cells["scalar_01"] == pytest.approx(1, abs=1e-13)
 
 
 @pytest.mark.parametrize("riemann", RIEMANN_SOLVERS)
 def test_sod_matches_the_exact_solution(tmp_path, riemann):
     refinement = {"levelmin": 5, "levelmax": 10, "err_grad_d": 0.005, "interpol_type": 2}
-    snapshot = run(tmp_path, **SOD, **walls(2, 2), **refinement, riemann=riemann, slope_type=2, courant_factor=0.8, tout=0.2)
+    snapshot = run(
+        tmp_path, **SOD, **walls(2, 2), **refinement, riemann=riemann, slope_type=2, courant_factor=0.8, tout=0.2
+    )
     cells = snapshot.cells
     exact = riemann_problem((1, 0, 1), (0.125, 0, 0.1), 1.4, (cells["x"] - 0.5) / snapshot.time)
     for name, expected in zip(("density", "velocity_x", "pressure"), exact, strict=True):
@@ -92,27 +102,43 @@ def test_the_sedov_solution_has_the_published_radius():
     assert sedov_blast(3, 1.4, 1.0, np.ones(1))[0] == pytest.approx(1.033, abs=1e-3)
 
 
-@pytest.mark.parametrize(("ndim", "levelmax", "time", "tolerance"), [(1, 10, 0.3, 0.01), (2, 8, 0.15, 0.03), (3, 6, 0.1, 0.1)])
+@pytest.mark.parametrize(
+    ("ndim", "levelmax", "time", "tolerance"), [(1, 10, 0.3, 0.01), (2, 8, 0.15, 0.03), (3, 6, 0.1, 0.1)]
+)
 def test_sedov_matches_the_similarity_solution(tmp_path, ndim, levelmax, time, tolerance):
     """The blast is in a corner of a reflecting box, which holds 1 / 2^ndim of its energy."""
-    point = {"nregion": 2, "region_type": ("square", "point"), "d_region": (1.0, 0.0), "p_region": (1e-6, 0.4), "ndim": ndim}
+    point = {
+        "nregion": 2,
+        "region_type": ("square", "point"),
+        "d_region": (1.0, 0.0),
+        "p_region": (1e-6, 0.4),
+        "ndim": ndim,
+    }
     mesh = {"boxlen": 0.5, "levelmin": 4, "levelmax": levelmax, "err_grad_p": 0.1, **walls(*[1] * 2 * ndim)}
     snapshot = run(tmp_path, **point, **mesh, **HLLC, tout=time)
     cells = snapshot.cells
     radii = np.sqrt(sum(cells[axis] ** 2 for axis in "xyz"[:ndim]))
     shock, density, _, pressure = sedov_blast(ndim, 1.4, snapshot.time, radii)
     front = radii[cells["density"] > 2].max()
-    print(front / shock, mean_error(cells, cells["density"], density), mean_error(cells, cells["pressure"], pressure) / mean_error(cells, pressure, 0))
+    print(
+        front / shock,
+        mean_error(cells, cells["density"], density),
+        mean_error(cells, cells["pressure"], pressure) / mean_error(cells, pressure, 0),
+    )
     assert front == pytest.approx(shock, abs=2 * cells["dx"].min())
     assert mean_error(cells, cells["density"], density) < tolerance
-    assert cells["pressure"][radii < 0.5 * shock].mean() == pytest.approx(pressure[radii < 0.5 * shock].mean(), rel=tolerance)
+    assert cells["pressure"][radii < 0.5 * shock].mean() == pytest.approx(
+        pressure[radii < 0.5 * shock].mean(), rel=tolerance
+    )
 
 
 def test_pressure_fix_keeps_a_cold_flow_adiabatic(tmp_path):
     errors = {}
     for fix in (False, True):
         keys = {"pressure_fix": fix, "beta_fix": 0.5 * fix, "slope_type": 2, **HLLC}
-        cells = run(tmp_path / str(fix), init_function=problem("cold_flow"), levelmin=7, levelmax=7, tout=0.05, **keys).cells
+        cells = run(
+            tmp_path / str(fix), init_function=problem("cold_flow"), levelmin=7, levelmax=7, tout=0.05, **keys
+        ).cells
         errors[fix] = np.median(abs(cells["pressure"] / cells["density"] ** 1.4 / 1e-8 - 1))
     assert errors[True] < 0.01
     assert errors[False] > 10
@@ -122,7 +148,9 @@ def test_difmag_damps_the_ringing_behind_a_slow_shock(tmp_path):
     ringing = []
     for difmag in (0.0, 0.3):
         keys = SOD | {"d_region": (3.86, 1.0), "u_region": (-0.81, -3.44), "p_region": (10.33, 1.0), "slope_type": 2}
-        cells = run(tmp_path / str(difmag), levelmin=7, levelmax=7, tout=1.0, difmag=difmag, **keys, **walls(2, 2), **HLLC).cells
+        cells = run(
+            tmp_path / str(difmag), levelmin=7, levelmax=7, tout=1.0, difmag=difmag, **keys, **walls(2, 2), **HLLC
+        ).cells
         ringing.append(np.ptp(cells["pressure"][(cells["x"] > 0.1) & (cells["x"] < 0.5)]))
     print(ringing)
     assert ringing[1] < 0.5 * ringing[0]

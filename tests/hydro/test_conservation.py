@@ -7,7 +7,12 @@ DEPTHS = {1: {"levelmin": 3, "levelmax": 9}, 2: {"levelmin": 4, "levelmax": 7}, 
 
 @pytest.mark.parametrize(
     ("ndim", "keys"),
-    [(1, {}), (2, {}), (3, {}), (2, {"nsubcycle": (2, 1, 2), "interpol_type": 3, "difmag": 0.1, "var_region": (0.1, 0.9)})],
+    [
+        (1, {}),
+        (2, {}),
+        (3, {}),
+        (2, {"nsubcycle": (2, 1, 2), "interpol_type": 3, "difmag": 0.1, "var_region": (0.1, 0.9)}),
+    ],
 )
 def test_subcycling_conserves_mass_momentum_and_energy(tmp_path, ndim, keys):
     cells = run(tmp_path, **blast(ndim, **DEPTHS[ndim], **keys), **steps(20)).cells
@@ -37,7 +42,9 @@ def test_reflecting_walls_keep_mass_and_energy_in(tmp_path):
 
 def test_a_blast_in_a_walled_corner_is_a_quarter_of_the_whole(tmp_path):
     still = {"u_region": (0.0, 0.0), "v_region": (0.0, 0.0), **steps(12)}
-    whole = run(tmp_path / "whole", **blast(2, levelmin=4, levelmax=6, x_center=(0.5, 0.5), y_center=(0.5, 0.5), **still)).cells
+    whole = run(
+        tmp_path / "whole", **blast(2, levelmin=4, levelmax=6, x_center=(0.5, 0.5), y_center=(0.5, 0.5), **still)
+    ).cells
     corner = blast(2, levelmin=3, levelmax=5, boxlen=0.5, x_center=(0.5, 0.5), y_center=(0.5, 0.5), **still)
     quarter = run(tmp_path / "quarter", **corner, **walls(1, 1, 1, 1)).cells
     assert np.array_equal(quarter["pressure"], whole["pressure"][(whole["x"] < 0.5) & (whole["y"] < 0.5)])
@@ -52,14 +59,35 @@ def test_the_diagonal_symmetry_is_kept_to_the_last_bit(tmp_path):
 
 def test_an_imposed_wind_replaces_the_gas_and_its_dye(tmp_path):
     wind = {"d_bound": 2.0, "u_bound": 3.0, "p_bound": 1.0, "var_bound": 0.7}
-    run(tmp_path, levelmin=4, levelmax=6, err_grad_d=0.05, nregion=1, d_region=1.0, u_region=3.0, p_region=1.0, tout=1.5, **wind, **walls(3, 2))
+    run(
+        tmp_path,
+        levelmin=4,
+        levelmax=6,
+        err_grad_d=0.05,
+        nregion=1,
+        d_region=1.0,
+        u_region=3.0,
+        p_region=1.0,
+        tout=1.5,
+        **wind,
+        **walls(3, 2),
+    )
     cells = snapshots(tmp_path)[-1].cells
     for name, value in (("density", 2), ("velocity_x", 3), ("pressure", 1), ("scalar_00", 0.7)):
         assert cells[name] == pytest.approx(value, rel=1e-6)
 
 
 def test_no_inflow_shuts_the_upwind_side_only(tmp_path):
-    flow = {"levelmin": 6, "levelmax": 6, "nregion": 1, "d_region": 1.0, "u_region": 0.5, "p_region": 1.0, "tout": 0.2, **walls(2, 2)}
+    flow = {
+        "levelmin": 6,
+        "levelmax": 6,
+        "nregion": 1,
+        "d_region": 1.0,
+        "u_region": 0.5,
+        "p_region": 1.0,
+        "tout": 0.2,
+        **walls(2, 2),
+    }
     assert run(tmp_path / "open", **flow).cells["density"] == pytest.approx(1, abs=1e-14)
     density = run(tmp_path / "shut", no_inflow=True, **flow).cells["density"]
     assert density[0] < 0.8

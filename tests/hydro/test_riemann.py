@@ -43,7 +43,9 @@ def test_a_mirrored_problem_gives_the_mirrored_flux(name, left, right):
 
 @pytest.mark.parametrize("name", ["hllc", "acoustic", "exact"])
 def test_a_contact_at_rest_lets_nothing_through(name):
-    assert flux(name, Side(1, 0, 2, [1.0], [1.0]), Side(5, 0, 2, [-1.0], [0.0])) == pytest.approx([0, 2, 0, 0, 0], abs=1e-15)
+    assert flux(name, Side(1, 0, 2, [1.0], [1.0]), Side(5, 0, 2, [-1.0], [0.0])) == pytest.approx(
+        [0, 2, 0, 0, 0], abs=1e-15
+    )
 
 
 def test_the_exact_solver_is_exact_for_two_shocks():

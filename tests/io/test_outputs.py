@@ -57,7 +57,9 @@ def test_checksums_follow_the_documented_formula(snapshot):
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_small_pieces_give_the_same_file(tmp_path, snapshot, ranks):
-    script = "import sys, pyramses.io.writer as w; w.PIECE_OCTS = 16; from pyramses.cli.main import main; main(sys.argv[1:])"
+    script = (
+        "import sys, pyramses.io.writer as w; w.PIECE_OCTS = 16; from pyramses.cli.main import main; main(sys.argv[1:])"
+    )
     assert launch("-c", script, write_namelist(tmp_path, **KEYS), ranks=ranks).returncode == 0
     with h5py.File(snapshot.path) as whole, h5py.File(snapshots(tmp_path)[-1].path) as pieced:
         for name in (f"levels/{level}/{column}" for level in whole["levels"] for column in ("key", "hydro/density")):
@@ -70,7 +72,13 @@ def test_what_is_not_a_readable_output_is_refused_by_name(tmp_path, snapshot):
         file.attrs["format_version"] = 999
     h5py.File(tmp_path / "other.h5", "w").close()
     (tmp_path / "cut.h5").write_bytes(snapshot.path.read_bytes()[:-1000])
-    for name, cause in [("newer.h5", "version 999"), ("other.h5", "not a pyramses"), ("cut.h5", "damaged"), ("none", "no such"), ("", "must hold")]:
+    for name, cause in [
+        ("newer.h5", "version 999"),
+        ("other.h5", "not a pyramses"),
+        ("cut.h5", "damaged"),
+        ("none", "no such"),
+        ("", "must hold"),
+    ]:
         with pytest.raises(pyramses.PyramsesError, match=f"{name}: .*{cause}"):
             pyramses.load(tmp_path / name)
 

@@ -29,10 +29,14 @@ class Mesh:
             nested = [c for c in sorted(cells) if all(self.inside(number, c, step) in cells for step in self.steps)]
             centre, radius = random.uniform(0, 1, ndim), random.uniform(0.3, 0.7)
             self.octs[number] = {
-                c for c in nested if np.linalg.norm(np.array(c) / (1 << number - 1) - centre) < radius and random.random() < 0.97
+                c
+                for c in nested
+                if np.linalg.norm(np.array(c) / (1 << number - 1) - centre) < radius and random.random() < 0.97
             }
         extent = 1 << numbers[-1] - 1
-        tree = by_weight(Communicator(), ranks, extent, random.integers(0, extent, (2 * ranks, ndim)), np.ones(2 * ranks, int))
+        tree = by_weight(
+            Communicator(), ranks, extent, random.integers(0, extent, (2 * ranks, ndim)), np.ones(2 * ranks, int)
+        )
         walls = {face: Wall(REFLECTING, face, ((-1, 1),) * ndim) for face in range(2 * ndim) if walled[face // 2]}
         self.ranks = []
         for rank in range(ranks):
@@ -54,7 +58,9 @@ class Mesh:
         return tuple(min(max(p, 0), (1 << number - 1) - 1) for p in self.moved(number, place, step))
 
 
-meshes = st.builds(Mesh, st.integers(1, 3), st.integers(1, 2), st.integers(1, 13), st.tuples(*[st.booleans()] * 3), st.integers(0, 999))
+meshes = st.builds(
+    Mesh, st.integers(1, 3), st.integers(1, 2), st.integers(1, 13), st.tuples(*[st.booleans()] * 3), st.integers(0, 999)
+)
 
 
 def walk(near, slot, step):
@@ -72,7 +78,9 @@ def test_ranks_share_out_the_octs_and_agree_on_what_they_send(mesh):
         owned = [tuple(place) for level in levels for place in level.coords[: level.n_own].tolist()]
         assert sorted(owned) == sorted(mesh.octs[levels[0].number])
         sent = {(r, to): level.keys[slots].tolist() for r, level in enumerate(levels) for to, slots in level.plan.sends}
-        awaited = {(by, r): level.keys[slots].tolist() for r, level in enumerate(levels) for by, slots in level.plan.receives}
+        awaited = {
+            (by, r): level.keys[slots].tolist() for r, level in enumerate(levels) for by, slots in level.plan.receives
+        }
         assert sent == awaited
         for level in levels:
             assert np.array_equal(level.keys, encode(level.coords[: level.n_real]))
@@ -97,7 +105,9 @@ def test_every_neighbour_has_a_slot_of_the_right_kind_and_the_data_to_fill_it(me
                 assert coarser.near[father >> mesh.ndim, 2 * axis + (father >> axis & 1)] >= 0
             # An own coarse cell must see its children, and the fine octs whose fluxes it collects.
             real = {tuple(place) for place in level.coords[: level.n_real].tolist()}
-            for place, cell, step in itertools.product(coarser.coords[: coarser.n_own], np.ndindex((2,) * mesh.ndim), mesh.steps):
+            for place, cell, step in itertools.product(
+                coarser.coords[: coarser.n_own], np.ndindex((2,) * mesh.ndim), mesh.steps
+            ):
                 fine = mesh.moved(level.number, 2 * place + cell, step)
                 assert (fine in real) == (fine in mesh.octs[level.number])
 

@@ -18,7 +18,10 @@ def coordinates(draw):
 @given(coordinates())
 def test_keys_interleave_bits_and_decode(coords):
     ndim = coords.shape[1]
-    by_hand = [sum((c >> bit & 1) << ndim * bit + axis for axis, c in enumerate(row) for bit in range(31)) for row in coords.tolist()]
+    by_hand = [
+        sum((c >> bit & 1) << ndim * bit + axis for axis, c in enumerate(row) for bit in range(31))
+        for row in coords.tolist()
+    ]
     assert encode(coords).tolist() == by_hand
     assert np.array_equal(decode(encode(coords), ndim), coords)
 

@@ -9,7 +9,11 @@ UNIFORM = {"nregion": 1, "d_region": 1.0, "p_region": 1.0, "riemann": "hllc"}
 
 def test_a_zoom_reaches_level_22_in_three_dimensions_and_keeps_a_uniform_flow(tmp_path):
     depth, centre = 19, (0.3, 0.6, 0.8)
-    zoom = {"m_refine": [0] * depth, "r_refine": [2.0 ** -(2 + index) for index in range(depth)], "nsubcycle": [1] * depth}
+    zoom = {
+        "m_refine": [0] * depth,
+        "r_refine": [2.0 ** -(2 + index) for index in range(depth)],
+        "nsubcycle": [1] * depth,
+    }
     zoom |= {f"{axis}_refine": [middle] * depth for axis, middle in zip("xyz", centre, strict=True)}
     cells = run(tmp_path, levelmin=3, levelmax=22, u_region=0.5, **zoom, **UNIFORM, **steps(2)).cells
     finest = cells["level"] == 22

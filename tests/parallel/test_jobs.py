@@ -48,7 +48,9 @@ def test_rows_arrive_and_walls_do_not_depend_on_who_holds_the_weights():
 )
 def test_an_error_on_any_rank_is_printed_once_and_ends_the_job(tmp_path, ranks, fault, printed):
     (tmp_path / "faulty.py").write_text(FAULTY.format(ranks=ranks, fault=fault))
-    done = command(write_namelist(tmp_path, **blast(1, levelmin=5, levelmax=5), tout=1.0, modules="faulty.py:Faulty"), ranks=3)
+    done = command(
+        write_namelist(tmp_path, **blast(1, levelmin=5, levelmax=5), tout=1.0, modules="faulty.py:Faulty"), ranks=3
+    )
     assert done.returncode != 0
     assert done.stderr.count(printed) == done.stderr.count("Traceback") == 1
     assert [snapshot.time for snapshot in snapshots(tmp_path)] == [0]
@@ -64,7 +66,9 @@ def test_bad_input_is_printed_once_and_every_rank_exits_with_an_error(tmp_path):
 
 
 @pytest.mark.parametrize(("copy", "messages"), [(0, 1), (1, 0)])
-@pytest.mark.parametrize(("size", "rank"), [("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"), ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK")])
+@pytest.mark.parametrize(
+    ("size", "rank"), [("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"), ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK")]
+)
 def test_copies_that_each_believe_they_are_alone_refuse_to_run(tmp_path, size, rank, copy, messages):
     done = command(write_namelist(tmp_path, **blast(1), tout=0.1), env={size: "2", rank: str(copy)})
     assert done.returncode == 1
@@ -73,7 +77,10 @@ def test_copies_that_each_believe_they_are_alone_refuse_to_run(tmp_path, size, r
 
 
 def test_one_rank_runs_with_no_mpi_library(tmp_path):
-    namelist, no_library = write_namelist(tmp_path, **blast(1, levelmin=4, levelmax=4), **steps(2)), {"MPI4PY_LIBMPI": str(tmp_path / "none.so")}
+    namelist, no_library = (
+        write_namelist(tmp_path, **blast(1, levelmin=4, levelmax=4), **steps(2)),
+        {"MPI4PY_LIBMPI": str(tmp_path / "none.so")},
+    )
     refused = command(namelist, env=no_library | {"PMI_SIZE": "2"})
     assert refused.returncode == 1
     assert "finds no MPI library" in refused.stderr

@@ -33,7 +33,9 @@ def test_a_modules_data_has_the_same_bits_on_three_ranks(tmp_path):
 def test_an_installed_module_is_loaded_by_its_group(tmp_path):
     (tmp_path / "heating-1.dist-info").mkdir()
     (tmp_path / "heating-1.dist-info/METADATA").write_text("Name: heating\nVersion: 1\n")
-    (tmp_path / "heating-1.dist-info/entry_points.txt").write_text("[pyramses.modules]\nheating_params = heating:Heating\n")
+    (tmp_path / "heating-1.dist-info/entry_points.txt").write_text(
+        "[pyramses.modules]\nheating_params = heating:Heating\n"
+    )
     (tmp_path / "heating.py").write_text(HEATING.read_text())
     namelist = write_namelist(tmp_path / "run", GROUP, **AT_REST, **steps(1))
     assert "unknown group &HEATING_PARAMS" in command(namelist).stderr
@@ -57,7 +59,13 @@ def test_phases_nest_like_the_level_steps(tmp_path):
         def after_hydro(self, cells, dt):
             calls.append(")")
 
-    run(tmp_path, plugins=[Recorder()], **AT_REST | {"ndim": 1, "levelmin": 2, "levelmax": 4}, nsubcycle=(1, 2), **steps(1))
+    run(
+        tmp_path,
+        plugins=[Recorder()],
+        **AT_REST | {"ndim": 1, "levelmin": 2, "levelmax": 4},
+        nsubcycle=(1, 2),
+        **steps(1),
+    )
     assert "".join(calls) == "(2(3(4|16)(4|16)|0)|0)"
 
 

@@ -11,12 +11,21 @@ from pyramses.parallel.ksection import by_volume
 
 NEVER_BALANCE = {"remap_thresh": 1e9}
 SMALL_BALL = {"x_center": (0.5, 0.2), "y_center": (0.5, 0.15), "length_x": (10, 0.1), "length_y": (10, 0.1)}
-EVERY_OPTION = {"slope_type": 3, "difmag": 0.1, "pressure_fix": True, "beta_fix": 0.5, "var_region": (0.1, 0.9), "interpol_var": 2}
+EVERY_OPTION = {
+    "slope_type": 3,
+    "difmag": 0.1,
+    "pressure_fix": True,
+    "beta_fix": 0.5,
+    "var_region": (0.1, 0.9),
+    "interpol_var": 2,
+}
 WIND = {**walls(3, 2, 1, 2), "d_bound": 1.0, "u_bound": 1.0, "p_bound": 0.1, "no_inflow": True}
 CASES = {
     "3-D, balanced when uneven": blast(3, levelmin=3, levelmax=5, **steps(4)),
     "2-D, fine levels on few ranks": blast(2, levelmin=4, levelmax=7, **SMALL_BALL, **NEVER_BALANCE, **steps(5)),
-    "2-D, every option, balanced each step": blast(2, levelmin=3, levelmax=6, nremap=1, **EVERY_OPTION, **WIND, **steps(8)),
+    "2-D, every option, balanced each step": blast(
+        2, levelmin=3, levelmax=6, nremap=1, **EVERY_OPTION, **WIND, **steps(8)
+    ),
     "1-D, more ranks than octs": blast(1, levelmin=1, levelmax=4, length_x=(10, 0.5), **steps(8)),
 }
 
