@@ -29,4 +29,5 @@ docs: $(READY)
 $(READY): setup.cfg pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[mpich,test]"
+	$(BIN)/python -m compileall -q pyramses
 	touch $@

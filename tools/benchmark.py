@@ -82,7 +82,8 @@ def scaling(arguments: argparse.Namespace) -> None:
     for case, settings in (("uniform", ("nstepmax=400", "foutput=400")), ("blast_amr", ("tout=0.002",))):
         one, many = (warmed(case, *settings, ranks=ranks) for ranks in (1, arguments.ranks))
         print(
-            f"scaling  {case:10s} {one.seconds:6.1f} s on 1 rank, {many.seconds:.1f} s on {arguments.ranks}: {one.seconds / many.seconds:.2f}x"
+            f"scaling  {case:10s} {one.seconds:6.1f} s on 1 rank, "
+            f"{many.seconds:.1f} s on {arguments.ranks}: {one.seconds / many.seconds:.2f}x"
         )
 
 
@@ -90,7 +91,8 @@ def size(_: argparse.Namespace) -> None:
     small, large = (warmed("uniform", f"levelmin={level}", f"levelmax={level}") for level in (7, 8))
     growth = (large.peak_bytes - small.peak_bytes) / (256**3 - 128**3)
     print(
-        f"size     128^3 to 256^3: {growth:.0f} bytes a cell; {1e3 / small.rate:.1f} to {1e3 / large.rate:.1f} ns a cell update ({small.rate / large.rate - 1:+.0%})"
+        f"size     128^3 to 256^3: {growth:.0f} bytes a cell; "
+        f"{1e3 / small.rate:.1f} to {1e3 / large.rate:.1f} ns a cell update ({small.rate / large.rate - 1:+.0%})"
     )
 
 

@@ -1,9 +1,9 @@
 """The launcher: it owns the loops around passes, and compiles them for the processor at hand.
 
 A pass is a function `name(at, *constants, array_or_number, ...)` that handles one item. Its
-constants (numbers, strings, frozen dataclasses) are fixed when the kernel is built; its other parameters are given by name at each launch,
-and it sees them as `Field`s (three-dimensional float arrays), `Table`s, `Value`s and named tuples of
-those. A pass must not depend on the order of its items.
+constants (numbers, strings, frozen dataclasses) are fixed when the kernel is built. Its other
+parameters are given by name at each launch, and it sees them as `Field`s (three-dimensional float
+arrays), `Table`s, `Value`s and tuples of those. A pass must not depend on the order of its items.
 """
 
 import functools
@@ -70,7 +70,7 @@ class Kernel:
 
         # Symbols are named after the function, and must differ between kernels loaded side by side.
         entry.__name__, entry.__qualname__ = name, f"{name}_{hashlib.sha256(recipe.encode()).hexdigest()[:12]}"
-        definitions = [entry, *(stage.function for stage in stages)]
+        definitions: list[Any] = [entry, *(stage.function for stage in stages)]
         definitions += [type(constant) for stage in stages for constant in stage.constants if is_dataclass(constant)]
         self._entry = compile_as(entry, lambda: recipe + sources_digest(definitions))
 
@@ -88,7 +88,13 @@ class Kernel:
     def _emit(self, context: Any, builder: ir.IRBuilder, signature: Any, nodes: Any) -> Any:
         spans = context.make_array(signature.args[0])(context, builder, nodes[0])
         tiles, span_count, _ = cgutils.unpack_tuple(builder, spans.shape)
-        given = dict(zip(self._parameters, zip(signature.args[1], cgutils.unpack_tuple(builder, nodes[1]))))
+        given = dict(
+            zip(
+                self._parameters,
+                zip(signature.args[1], cgutils.unpack_tuple(builder, nodes[1]), strict=True),
+                strict=True,
+            )
+        )
         with cgutils.for_range(builder, tiles) as tile:
             for stage in self._stages:
                 row = builder.mul(builder.add(builder.mul(tile.index, span_count), INTEGER(stage.span)), INTEGER(2))
@@ -116,7 +122,9 @@ def _view(context: Any, at: Place, kind: Any, node: Any) -> Any:
             return Field(at, array)
         return Table(at, array, signed=getattr(kind.dtype, "signed", False))
     if isinstance(kind, types.BaseTuple):
-        members = [_view(context, at, *member) for member in zip(kind, cgutils.unpack_tuple(builder, node))]
+        members = [
+            _view(context, at, *member) for member in zip(kind, cgutils.unpack_tuple(builder, node), strict=True)
+        ]
         return kind.instance_class(*members) if isinstance(kind, types.BaseNamedTuple) else tuple(members)
     if isinstance(kind, types.Integer):
         node = context.cast(builder, node, kind, types.int64)

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pyramses.config.declare import Key, closest, keys_of, spelled
 from pyramses.config.errors import InputError, PyramsesError
@@ -38,7 +38,9 @@ class Settings:
             self.notices.append(f"{self.source}: accepted and not needed: {', '.join(self._unneeded)}")
 
     def read(self, parameters: type[Parameters]) -> Parameters:
-        return parameters(**{key.name: self._value(key) for key in keys_of(parameters) if self.given(key.name)})
+        return parameters(
+            **{key.name: self._value(key) for key in keys_of(cast(type, parameters)) if self.given(key.name)}
+        )
 
     def given(self, name: str) -> dict[int, Any]:
         """The values that the user gave for a key, by position from 0 in column order."""

@@ -129,8 +129,8 @@ class InitialState:
             primitive = self._regions(positions, dx)
             if self._function:
                 self._apply(self._function, primitive, positions, dx)
-            for var, values in enumerate(to_conserved(primitive, level.ndim, self._gas)):
-                state[octs, var] = np.reshape(values, (-1, 1 << level.ndim)) if np.ndim(values) else values
+            for var, values in enumerate(map(np.asarray, to_conserved(primitive, level.ndim, self._gas))):
+                state[octs, var] = values.reshape(-1, 1 << level.ndim) if values.ndim else values
 
     def _regions(self, positions: list[np.ndarray], dx: float) -> list[Any]:
         given, layout, gas = self._given, self._layout, self._gas

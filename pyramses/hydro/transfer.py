@@ -88,7 +88,7 @@ def imposed_states(settings: Settings, boundaries: Boundaries, layout: Layout, g
         velocity = [along[region] for along in (given.u_bound, given.v_bound, given.w_bound)[: layout.ndim]]
         scalars = [scalar[region] for scalar in given.var_bound[: layout.nscalar]]
         density = max(given.d_bound[region], gas.smallr)
-        states[face] = to_conserved([density, *velocity, given.p_bound[region], *scalars], layout.ndim, gas)
+        states[face] = np.array(to_conserved([density, *velocity, given.p_bound[region], *scalars], layout.ndim, gas))
     if not imposed:
         names = ("d_bound", "u_bound", "v_bound", "w_bound", "p_bound", "var_bound")
         if unused := [name for name in names if settings.given(name)]:

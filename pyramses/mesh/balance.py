@@ -17,11 +17,17 @@ def _weights(mesh: Octree, level: Level) -> np.ndarray:
     return cost * mesh.steps_per_coarse_step(level.number)
 
 
+def _work(mesh: Octree, level: Level) -> int:
+    if _work not in level.derived:
+        level.derived[_work] = int(_weights(mesh, level).sum())
+    return level.derived[_work]
+
+
 def imbalance(mesh: Octree) -> float:
     """By what fraction the busiest rank's work exceeds the mean."""
     if mesh.comm.size == 1:
         return 0.0
-    mine = sum(int(_weights(mesh, level).sum()) for level in mesh)
+    mine = sum(_work(mesh, level) for level in mesh)
     return mesh.comm.largest(mine) * mesh.comm.size / mesh.comm.total(mine) - 1.0
 
 

@@ -56,7 +56,8 @@ class MeshParameters:
     interpol_type: int = key(
         "refine_params",
         1,
-        "Slopes from coarse to fine: 0 none, 1 minmod, 2 monotonised central, 3 central, 4 as 3 for velocity and 2 for the rest.",
+        "Slopes from coarse to fine: 0 none, 1 minmod, 2 monotonised central, 3 central, "
+        "4 as 3 for velocity and 2 for the rest.",
         choices=(0, 1, 2, 3, 4),
     )
 

@@ -4,6 +4,7 @@ import functools
 import os
 import sys
 import time
+import warnings
 from pathlib import Path
 
 from pyramses.config.errors import PyramsesError, report
@@ -63,7 +64,8 @@ def world() -> Communicator:
     # Under Open MPI's launcher, MPICH aborts inside MPI_Init with no word of the cause.
     if not (copies > 1 and launcher.startswith("Open MPI") and library == "MPICH"):
         if not MPI.Is_initialized():
-            MPI.Init_thread(MPI.THREAD_FUNNELED)
+            with warnings.catch_warnings(action="ignore"):  # mpi4py's hint at a mismatch, from every copy
+                MPI.Init_thread(MPI.THREAD_FUNNELED)
         if MPI.COMM_WORLD.size > 1:
             from pyramses.parallel.mpi import MpiCommunicator
 
@@ -71,8 +73,9 @@ def world() -> Communicator:
         if copies == 1:
             return Communicator()
     raise LauncherError(
-        f"{launcher} started {copies} copies, but it does not match mpi4py's library ({library}), so each would run alone."
-        f"\n  Use the mpirun that came with {library} (pip's is beside {sys.executable}), or give srun the right --mpi.",
+        f"{launcher} started {copies} copies, but it does not match mpi4py's library ({library}), "
+        f"so each would run alone.\n  Use the mpirun that came with {library} "
+        f"(pip's is beside {sys.executable}), or give srun the right --mpi.",
         copy,
     )
 

@@ -10,7 +10,7 @@ from pyramses.parallel.startup import prints_to_terminal
 from pyramses.simulation.schedule import Clock, Schedule
 from pyramses.simulation.timers import Timers
 
-_HEADER = f"{'step':>7} {'time':>12} {'dt':>10} {'mass err':>9} {'energy err':>10} {'Mcell/s':>8} {'left':>9}  leaf cells by level"
+_HEADER = "   step         time         dt  mass err energy err  Mcell/s      left  leaf cells by level"
 _SMOOTHING = 0.2  # the newest step's weight in the time per step
 
 
@@ -43,7 +43,12 @@ class Log:
             from tqdm import tqdm
 
             self._bar = tqdm(
-                total=1.0, file=sys.stdout, leave=False, ncols=79, bar_format="{percentage:3.0f}% |{bar}| {desc}"
+                total=1.0,
+                file=sys.stdout,
+                leave=False,
+                ncols=79,
+                nrows=24,
+                bar_format="{percentage:3.0f}% |{bar}| {desc}",
             )
 
     def step(
@@ -71,7 +76,8 @@ class Log:
             )
             levels = " ".join(f"{number}:{count}" for number, count in cells.items())
             self.say(
-                f"{clock.step:7d} {clock.time:12.5e} {clock.dt:10.3e} {mass:9.1e} {energy:10.1e} {rate:8.2f} {_duration(left):>9}  {levels}"
+                f"{clock.step:7d} {clock.time:12.5e} {clock.dt:10.3e} {mass:9.1e} {energy:10.1e} "
+                f"{rate:8.2f} {_duration(left):>9}  {levels}"
             )
 
     def close(self) -> None:

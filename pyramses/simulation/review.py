@@ -50,5 +50,7 @@ def _check_memory(settings: Settings, mesh: Octree) -> None:
     with contextlib.suppress(ValueError, OSError):
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     if (needed := least_bytes(mesh) / mesh.comm.size) > memory:
-        problem = f"levelmin={mesh.levelmin} needs {needed / 2**30:.3g} GiB on each rank, and this machine has {memory / 2**30:.3g}"
+        problem = (
+            f"levelmin={mesh.levelmin} needs {needed / 2**30:.3g} GiB on each rank; there are {memory / 2**30:.3g}"
+        )
         raise settings.error("levelmin", problem, "Lower levelmin, or run on more nodes.")

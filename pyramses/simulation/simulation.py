@@ -98,13 +98,9 @@ class Simulation:
 
     def _introduce(self) -> None:
         mesh, scheme, ranks, say = self._mesh, self._hydro.scheme, self._comm.size, self._log.say
-        say(
-            f"pyramses {pyramses.__version__}: {self._settings.source} on {ranks} rank{'s' * (ranks > 1)}, one thread each"
-        )
+        say(f"pyramses {pyramses.__version__}: {self._settings.source} on {ranks} rank{'s' * (ranks > 1)}")
         say(f"{mesh.ndim}-D ({self._why_ndim}), levels {mesh.levelmin} to {mesh.levelmax}; {mesh.boundaries}")
-        say(
-            f"MUSCL-Hancock, riemann={scheme.riemann}, slope_type={scheme.slope_type}, passive scalars: {scheme.nscalar}"
-        )
+        say(f"MUSCL-Hancock, riemann={scheme.riemann}, slope_type={scheme.slope_type}, nscalar={scheme.nscalar}")
         for notice in self._settings.notices:
             say(f"note: {notice}")
 

@@ -75,8 +75,9 @@ class Stepper:
         dt = min(longest, self._hydro.time_step(level), self._modules.time_step(level))
         if not self._clock.time < self._clock.time + dt < math.inf:
             raise PyramsesError(
-                f"the time step of level {level.number} collapsed to {dt:g} at step {self._clock.step}, time {self._clock.time:g}:"
-                " the gas has a NaN or an extreme speed.\n  Try riemann='llf', slope_type=1 or a smaller courant_factor."
+                f"the time step of level {level.number} collapsed to {dt:g} at step {self._clock.step}, "
+                f"time {self._clock.time:g}: the gas has a NaN or an extreme speed."
+                "\n  Try riemann='llf', slope_type=1 or a smaller courant_factor."
             )
         return dt
 

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import pty
 import re
@@ -42,9 +43,11 @@ def test_a_terminal_gets_a_progress_bar(tmp_path, ranks):
         env=dict(os.environ),
         check=True,
     )
-    shown = os.read(screen, 1 << 16).decode(errors="replace")
-    os.close(screen)
     os.close(terminal)
+    shown = ""
+    with open(screen, "rb", buffering=0) as file, contextlib.suppress(OSError):  # Linux ends a terminal with an error
+        while chunk := file.read(4096):
+            shown += chunk.decode(errors="replace")
     assert re.search(r"100% \|.*\| step 3", shown)
 
 

@@ -7,7 +7,8 @@ PROBE = """
 import numpy as np
 from pyramses.compute.cache import monitor
 from pyramses.mesh.cellbits import dilated
-print(dilated(np.array([0, 1, 0], np.uint8), np.array([[-1, 1], [0, 2], [1, -1]], np.int32)).tolist(), monitor.seconds > 0)
+near = np.array([[-1, 1], [0, 2], [1, -1]], np.int32)
+print(dilated(np.array([0, 1, 0], np.uint8), near).tolist(), monitor.seconds > 0)
 """
 
 

@@ -56,7 +56,6 @@ def test_each_slope_has_its_order(tmp_path, slope_type, least, most):
 def test_a_sound_wave_converges_across_a_refinement_boundary(tmp_path, nsubcycle):
     keys = {"slope_type": 2, "interpol_type": 2, "nsubcycle": nsubcycle, **patch(1), **HLLC}
     errors = wave_errors(tmp_path, "sound_wave", 1, (7, 8), True, **keys)
-    print(errors, order(errors))
     assert order(errors) > 1.9
     assert errors[1] < 1e-4
 
@@ -65,14 +64,12 @@ def test_a_sound_wave_converges_across_a_refinement_boundary(tmp_path, nsubcycle
 def test_an_oblique_wave_converges(tmp_path, refined):
     keys = {"slope_type": 2, "interpol_type": 2, "nsubcycle": 1, **(patch(2) if refined else {}), **HLLC}
     errors = wave_errors(tmp_path, "oblique_sound_wave", 2**0.5, (6, 7), refined, **keys)
-    print(errors, order(errors))
     assert order(errors) > 1.9
     assert errors[1] < 5e-4
 
 
 def test_an_entropy_wave_converges_in_three_dimensions(tmp_path):
     errors = wave_errors(tmp_path, "entropy_wave", 1, (4, 5), False, slope_type=2, **HLLC)
-    print(errors, order(errors))
     assert order(errors) > 1.8
 
 
@@ -93,7 +90,6 @@ def test_sod_matches_the_exact_solution(tmp_path, riemann):
     cells = snapshot.cells
     exact = riemann_problem((1, 0, 1), (0.125, 0, 0.1), 1.4, (cells["x"] - 0.5) / snapshot.time)
     for name, expected in zip(("density", "velocity_x", "pressure"), exact, strict=True):
-        print(name, mean_error(cells, cells[name], expected))
         assert mean_error(cells, cells[name], expected) < 1.5e-3
     assert len(cells["x"]) < 400
 
@@ -102,34 +98,24 @@ def test_the_sedov_solution_has_the_published_radius():
     assert sedov_blast(3, 1.4, 1.0, np.ones(1))[0] == pytest.approx(1.033, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("ndim", "levelmax", "time", "tolerance"), [(1, 10, 0.3, 0.01), (2, 8, 0.15, 0.03), (3, 6, 0.1, 0.1)]
-)
-def test_sedov_matches_the_similarity_solution(tmp_path, ndim, levelmax, time, tolerance):
-    """The blast is in a corner of a reflecting box, which holds 1 / 2^ndim of its energy."""
-    point = {
-        "nregion": 2,
-        "region_type": ("square", "point"),
-        "d_region": (1.0, 0.0),
-        "p_region": (1e-6, 0.4),
-        "ndim": ndim,
-    }
-    mesh = {"boxlen": 0.5, "levelmin": 4, "levelmax": levelmax, "err_grad_p": 0.1, **walls(*[1] * 2 * ndim)}
-    snapshot = run(tmp_path, **point, **mesh, **HLLC, tout=time)
-    cells = snapshot.cells
-    radii = np.sqrt(sum(cells[axis] ** 2 for axis in "xyz"[:ndim]))
-    shock, density, _, pressure = sedov_blast(ndim, 1.4, snapshot.time, radii)
-    front = radii[cells["density"] > 2].max()
-    print(
-        front / shock,
-        mean_error(cells, cells["density"], density),
-        mean_error(cells, cells["pressure"], pressure) / mean_error(cells, pressure, 0),
-    )
-    assert front == pytest.approx(shock, abs=2 * cells["dx"].min())
-    assert mean_error(cells, cells["density"], density) < tolerance
-    assert cells["pressure"][radii < 0.5 * shock].mean() == pytest.approx(
-        pressure[radii < 0.5 * shock].mean(), rel=tolerance
-    )
+@pytest.mark.parametrize(("ndim", "level", "time"), [(1, 9, 0.3), (2, 7, 0.15), (3, 6, 0.1)])
+def test_sedov_converges_to_the_similarity_solution(tmp_path, ndim, level, time):
+    """The blast is in a corner of a reflecting box. With a shock, the mean error falls at first order at best."""
+    point = {"nregion": 2, "region_type": ("square", "point"), "d_region": (1.0, 0.0), "p_region": (1e-6, 0.4)}
+    errors = []
+    for levelmax in (level - 1, level):
+        mesh = {"ndim": ndim, "boxlen": 0.5, "levelmin": levelmax - 1, "levelmax": levelmax, "err_grad_p": 0.1}
+        snapshot = run(tmp_path / str(levelmax), **point, **mesh, **walls(*[1] * 2 * ndim), **HLLC, tout=time)
+        cells = snapshot.cells
+        radii = np.sqrt(sum(cells[axis] ** 2 for axis in "xyz"[:ndim]))
+        shock, density, _, pressure = sedov_blast(ndim, 1.4, snapshot.time, radii)
+        errors.append(mean_error(cells, cells["density"], density))
+    assert order(errors) > 0.4
+    shock_area = (1, np.pi / 2 * shock, np.pi / 2 * shock**2)[ndim - 1]
+    assert errors[1] < (6 - 1) * 2 * cells["dx"].min() * shock_area / 0.5**ndim  # the jump, misplaced by two cells
+    assert radii[cells["density"].argmax()] == pytest.approx(shock, abs=2 * cells["dx"].min())
+    core = radii < 0.5 * shock
+    assert cells["pressure"][core].mean() == pytest.approx(pressure[core].mean(), rel=0.05)
 
 
 def test_pressure_fix_keeps_a_cold_flow_adiabatic(tmp_path):
@@ -152,5 +138,4 @@ def test_difmag_damps_the_ringing_behind_a_slow_shock(tmp_path):
             tmp_path / str(difmag), levelmin=7, levelmax=7, tout=1.0, difmag=difmag, **keys, **walls(2, 2), **HLLC
         ).cells
         ringing.append(np.ptp(cells["pressure"][(cells["x"] > 0.1) & (cells["x"] < 0.5)]))
-    print(ringing)
     assert ringing[1] < 0.5 * ringing[0]

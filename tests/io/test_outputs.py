@@ -40,7 +40,8 @@ def test_leaves_fill_the_box_and_add_up_to_the_history(snapshot):
 
 
 def test_loading_needs_neither_mpi_nor_the_compiler(snapshot):
-    script = "import sys, pyramses; pyramses.load(sys.argv[1]).cells['x']; print({'mpi4py', 'numba', 'llvmlite'} & set(sys.modules))"
+    script = "import sys, pyramses; pyramses.load(sys.argv[1]).cells['x']\n"
+    script += "print({'mpi4py', 'numba', 'llvmlite'} & set(sys.modules))"
     assert launch("-c", script, snapshot.path.parent).stdout == "set()\n"
 
 

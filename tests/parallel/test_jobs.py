@@ -58,7 +58,8 @@ def test_an_error_on_any_rank_is_printed_once_and_ends_the_job(tmp_path, ranks, 
 
 def test_bad_input_is_printed_once_and_every_rank_exits_with_an_error(tmp_path):
     namelist = write_namelist(tmp_path, **blast(1), tout=1.0, gamma=0.5)
-    script = "import sys; from pyramses.cli.main import main\ntry: main(sys.argv[1:])\nexcept SystemExit as end: print(f'<{end.code}>')"
+    script = "import sys; from pyramses.cli.main import main\n"
+    script += "try: main(sys.argv[1:])\nexcept SystemExit as end: print(f'<{end.code}>')"
     done = launch("-c", script, namelist, ranks=3)
     assert done.stdout.count("<1>") == 3
     assert done.stderr.count("gamma=0.5 is not valid") == 1
