@@ -113,7 +113,8 @@ def test_sedov_converges_to_the_similarity_solution(tmp_path, ndim, level, time)
     assert order(errors) > 0.4
     shock_area = (1, np.pi / 2 * shock, np.pi / 2 * shock**2)[ndim - 1]
     assert errors[1] < (6 - 1) * 2 * cells["dx"].min() * shock_area / 0.5**ndim  # the jump, misplaced by two cells
-    assert radii[cells["density"].argmax()] == pytest.approx(shock, abs=2 * cells["dx"].min())
+    halfway_up = cells["density"] > 0.5 * (1 + cells["density"].max())
+    assert radii[halfway_up].max() == pytest.approx(shock, abs=2 * cells["dx"].min())
     core = radii < 0.5 * shock
     assert cells["pressure"][core].mean() == pytest.approx(pressure[core].mean(), rel=0.05)
 
