@@ -11,13 +11,20 @@ from pyramses.config.errors import PyramsesError, report
 
 _EXAMPLES = """examples:
   pyramses namelists/sod.nml
-  mpirun -n 2 pyramses namelists/sedov3d.nml --set levelmax=8 --set output_dir=deeper"""
+  mpirun -n 2 pyramses namelists/sedov3d.nml --set levelmax=8 --set output_dir=deeper
+  mpirun -n 6 pyramses run.nml --restart latest"""
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         """Raise, so that a job of many ranks says it once."""
         raise PyramsesError(f"{message}\n  {' '.join(self.format_usage().split())}")
+
+
+def _output_number(text: str) -> int:
+    if text != "latest" and not (text.isascii() and text.isdigit()):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither an output's number nor 'latest'")
+    return -1 if text == "latest" else int(text)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -32,10 +39,14 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key; may be repeated"
     )
-    parser.add_argument("--ndim", type=int, choices=(1, 2, 3), help="the number of dimensions (default: inferred)")
     parser.add_argument(
-        "--overwrite", action="store_true", help="delete the outputs of an earlier run in the same folder"
+        "--restart",
+        type=_output_number,
+        metavar="N|latest",
+        help="continue from output N, or from the newest sound one if any",
     )
+    parser.add_argument("--ndim", type=int, choices=(1, 2, 3), help="the number of dimensions (default: inferred)")
+    parser.add_argument("--overwrite", action="store_true", help="delete the outputs that this run would replace")
     parser.add_argument("--version", action="version", version=f"pyramses {pyramses.__version__}")
     return parser
 
@@ -48,7 +59,8 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace | None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    overrides = arguments.set + ([f"ndim={arguments.ndim}"] if arguments.ndim else [])
+    flags = {"ndim": arguments.ndim, "nrestart": arguments.restart}
+    overrides = arguments.set + [f"{name}={value}" for name, value in flags.items() if value is not None]
     # Imports make many objects and no garbage; looking through them costs a fifth of the start-up.
     gc.disable()
     from pyramses.simulation.simulation import Simulation

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from pyramses.compute.threads import PerThread, per_thread
+
 _LINE = 8  # floats in a cache line
 
 
@@ -33,3 +35,15 @@ class Buffer:
         if count > len(self._storage):
             self.rows(count)
         return self._storage
+
+
+class Scratch:
+    """Rows of floats for each thread, which only grow."""
+
+    def __init__(self, *row_shape: int) -> None:
+        self._arrays = per_thread(lambda: aligned(0, *row_shape))
+
+    def at_least(self, count: int) -> PerThread:
+        if count > len(self._arrays[0]):
+            self._arrays = per_thread(lambda: aligned(count + count // 4, *self._arrays[0].shape[1:]))
+        return self._arrays

@@ -39,6 +39,9 @@ class CompileMonitor:
 
     def __init__(self) -> None:
         self.seconds = 0.0
+        self.stay_quiet()
+
+    def stay_quiet(self) -> None:
         self.announce: Callable[[], None] = lambda: None
 
 

@@ -4,6 +4,7 @@ A pass is a function `name(at, *constants, array_or_number, ...)` that handles o
 constants (numbers, strings, frozen dataclasses) are fixed when the kernel is built. Its other
 parameters are given by name at each launch, and it sees them as `Field`s (three-dimensional float
 arrays), `Table`s, `Value`s and tuples of those. A pass must not depend on the order of its items.
+Scratch, and whatever several items add to, must be given as `PerThread`.
 """
 
 import functools
@@ -20,8 +21,11 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from pyramses.compute.cache import compile_as, sources_digest
+from pyramses.compute.threads import PerThread, on_threads, thread_count
 from pyramses.compute.values import INTEGER, Value
 from pyramses.compute.views import Field, Place, Table
+
+_ITEMS_PER_THREAD = 2048  # fewer are done sooner than a thread wakes
 
 
 @dataclass(frozen=True)
@@ -76,14 +80,34 @@ class Kernel:
 
     def __call__(self, items: range, **arguments: Any) -> None:
         """Run on a range of items."""
-        if items:
+        threads = min(thread_count(), len(items) // _ITEMS_PER_THREAD)
+        if threads > 1:
+            bounds = items.start + len(items) * np.arange(threads + 1) // threads
+            self._run(list(np.stack([bounds[:-1], bounds[1:]], axis=1).reshape(threads, 1, 1, 2)), arguments)
+        elif items:
             self._whole_range[0, 0, 0], self._whole_range[0, 0, 1] = items.start, items.stop
-            self.on_tiles(self._whole_range, **arguments)
+            self._entry(self._whole_range, self._arguments_of(0, arguments))
 
     def on_tiles(self, spans: np.ndarray, **arguments: Any) -> None:
         """Run on tiles, where `spans[tile, span]` is the first and the end item of a range."""
-        if len(spans):
-            self._entry(spans, tuple([arguments[name] for name in self._parameters]))
+        threads = min(thread_count(), len(spans))
+        if threads > 1:
+            work = (spans[..., 1] - spans[..., 0]).sum(axis=1)
+            middles = np.cumsum(work) - 0.5 * work
+            self._run(
+                np.split(spans, np.searchsorted(middles, work.sum() * np.arange(1, threads) / threads)), arguments
+            )
+        elif threads:
+            self._entry(spans, self._arguments_of(0, arguments))
+
+    def _arguments_of(self, thread: int, arguments: dict[str, Any]) -> tuple[Any, ...]:
+        values = [arguments[name] for name in self._parameters]
+        return tuple([value[thread] if type(value) is PerThread else value for value in values])
+
+    def _run(self, shares: list[np.ndarray], arguments: dict[str, Any]) -> None:
+        by_thread = [self._arguments_of(thread, arguments) for thread in range(len(shares))]
+        self._entry(shares[0][:0], by_thread[0])  # if this compiles, it does so on one thread
+        on_threads(lambda thread: self._entry(shares[thread], by_thread[thread]), len(shares))
 
     def _emit(self, context: Any, builder: ir.IRBuilder, signature: Any, nodes: Any) -> Any:
         spans = context.make_array(signature.args[0])(context, builder, nodes[0])

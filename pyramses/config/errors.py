@@ -13,10 +13,10 @@ class InputError(PyramsesError):
 
     def __init__(self, place: str, problem: str, advice: str = "") -> None:
         super().__init__(f"{place}: {problem}" + (f"\n  {advice}" if advice else ""))
-        self._parts = (place, problem, advice)
+        self.place, self.problem, self.advice = place, problem, advice
 
     def __reduce__(self) -> tuple[type, tuple[str, str, str]]:
-        return InputError, self._parts
+        return type(self), (self.place, self.problem, self.advice)
 
 
 def report(error: BaseException) -> None:

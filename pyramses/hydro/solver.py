@@ -1,10 +1,13 @@
 """The gas on the octree: its field, its time step, and one step of a level."""
 
+import functools
+
 import numpy as np
 
-from pyramses.compute.arrays import Buffer
+from pyramses.compute.arrays import Buffer, Scratch
 from pyramses.compute.exact import accumulators, carried, rounded
 from pyramses.compute.launcher import kernel
+from pyramses.compute.threads import per_thread
 from pyramses.config.settings import Settings
 from pyramses.hydro.corrections import pressure_fix_pass, reflux_pass, scalar_floor_pass
 from pyramses.hydro.criteria import Threshold, gradient_pass, mass_pass, measure_pass
@@ -17,6 +20,8 @@ from pyramses.mesh import tiles
 from pyramses.mesh.field import MeshField
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
+
+_CACHE_LINES_APART = 16  # floats; threads that wrote into one line would wait for each other
 
 
 class HydroSolver:
@@ -38,47 +43,48 @@ class HydroSolver:
         mesh.fields.append(self.state)
 
         cells, scheme = 1 << layout.ndim, self.scheme
-        self._primitive, self._traced = Buffer(scheme.nvar, cells), Buffer(scheme.ntraced, cells)
-        self._flux, self._extra = Buffer(scheme.ndim * scheme.nflux, cells), Buffer(2, cells)
+        self._primitive, self._traced = Scratch(scheme.nvar, cells), Scratch(scheme.ntraced, cells)
+        self._flux, self._extra = Scratch(scheme.ndim * scheme.nflux, cells), Buffer(2, cells)
         self._registers: dict[int, Buffer] = {}
-        self._sums = accumulators(len(total_names(layout)))
+        self._sums = per_thread(lambda: accumulators(len(total_names(layout))))
         self._fastest: dict[int, float] = {}
 
     def totals(self) -> dict[str, float]:
         """Integrals over the box. The same look at the cells serves each level's next time step."""
-        self._sums[:] = 0
+        for sums in self._sums:
+            sums[:] = 0
         self._fastest = {level.number: self._survey(level, with_totals=True) for level in self.mesh}
-        sums = self.mesh.comm.allreduce(carried(self._sums), "sum")
+        sums = self.mesh.comm.allreduce(carried(np.sum(self._sums, axis=0)), "sum")
         return dict(zip(total_names(self.layout), rounded(sums), strict=True))
 
     def time_step(self, level: Level) -> float:
+        """Zero if a cell holds a NaN."""
         known = self._fastest.pop(level.number, None)
         fastest = self.mesh.comm.largest(self._survey(level, with_totals=False) if known is None else known)
         return stable_time_step(self.mesh.dx(level), fastest, self.parameters.courant_factor, self.gas.smallc)
 
     def _survey(self, level: Level, with_totals: bool) -> float:
-        fastest = np.zeros(1)
+        fastest = per_thread(lambda: np.zeros(_CACHE_LINES_APART))
         kernel(level.ndim, survey_pass, self.layout, with_totals)(
             level.own,
-            state=self.state[level],
+            state=self.state.without_waiting(level),
             refined=level.refined,
             gas=self.gas,
             fastest=fastest,
             sums=self._sums,
             volume=self.mesh.dx(level) ** level.ndim,
         )
-        return float(fastest[0])
+        return float(max(found[0] for found in fastest))
 
     def sweep(self, level: Level, dt: float, first_substep: bool) -> None:
         """Write the level's state after `dt` into the spare array. The fringe must be interpolated."""
         tiled = tiles.tiles_of(level, self.scheme.needs_corners)
-        sweep_kernel(self.scheme).on_tiles(
-            tiled.spans,
+        run = functools.partial(
+            sweep_kernel(self.scheme).on_tiles,
             octs=tiled.octs,
             near=tiled.near,
             faces=tiled.faces,
             tile_items=tiled.most_slots,
-            old=self.state[level],
             new=self.state.spare(level),
             extra=self._extras(level),
             primitive=self._primitive.at_least(tiled.most_slots),
@@ -91,6 +97,8 @@ class HydroSolver:
             iterations=self.parameters.niter_riemann,
             difmag=self.parameters.difmag,
         )
+        run(tiled.spans[: tiled.n_interior], old=self.state.without_waiting(level))
+        run(tiled.spans[tiled.n_interior :], old=self.state[level])
 
     def finish(self, level: Level, dt: float) -> None:
         """Add the finer level's fluxes to what `sweep` wrote, and make that the level's state."""

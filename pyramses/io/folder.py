@@ -1,24 +1,58 @@
-"""The folder that a run writes into."""
+"""The folder that a run writes into. Only rank 0 touches it through this class."""
 
+import contextlib
+import itertools
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 from pyramses.config.errors import InputError
-from pyramses.io.layout import HISTORY, data_name, outputs_in
+from pyramses.io.layout import DRAFT_SUFFIX, HISTORY, STATUS, data_name, outputs_in
 
 
-def claim(folder: Path, overwrite: bool, delete: bool) -> None:
-    """Check that a new run may write there. With `delete`, also remove the outputs that `overwrite` gives up."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        earlier = outputs_in(folder)
-        if not overwrite and (found := [*earlier.values(), *folder.glob(HISTORY)]):
-            advice = "Move it away, set output_dir in &OUTPUT_PARAMS, or add --overwrite to delete the earlier outputs."
-            raise InputError(str(found[0]), "this is from an earlier run", advice)
-        for number, output in earlier.items():
-            if not output.is_dir() or any(path.name != data_name(number) for path in output.iterdir()):
-                raise InputError(str(output), "this holds files that pyramses did not write", "Move it away.")
-        for output in earlier.values() if delete else ():
-            shutil.rmtree(output)
-    except OSError as error:
-        raise InputError(str(error.filename or folder), f"cannot prepare for outputs: {error.strerror}") from None
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def check_free(self, after: int | None, overwrite: bool) -> None:
+        """Refuse to run over what an earlier run wrote: anything, or for a restart, the outputs `after` a number."""
+        with self._explained():
+            self.path.mkdir(parents=True, exist_ok=True)
+            in_the_way = self._outputs_after(after or 0)
+            found = [*in_the_way.values(), *(self.path.glob(HISTORY) if after is None else ())]
+            if found and not overwrite:
+                problem = "this is from an earlier run" if after is None else f"this comes after output {after}"
+                advice = "Continue with --restart latest, move it away, or add --overwrite to delete it."
+                raise InputError(str(found[0]), problem, advice)
+            for number, output in in_the_way.items():
+                if not output.is_dir() or any(path.name != data_name(number) for path in output.iterdir()):
+                    raise InputError(str(output), "this holds files that pyramses did not write", "Move it away.")
+
+    def clear(self, after: int) -> None:
+        """Delete what `check_free` allowed to go, the newest first, and any output that was never finished."""
+        with self._explained():
+            drafts = self.path.glob(f"output_[0-9][0-9][0-9][0-9][0-9]*{DRAFT_SUFFIX}")
+            for output in [*reversed(self._outputs_after(after).values()), *drafts]:
+                shutil.rmtree(output)
+
+    def set_aside(self, output: Path) -> Path:
+        """Free a damaged output's number without deleting it."""
+        names = (output.with_suffix(f".damaged{index or ''}") for index in itertools.count())
+        with self._explained():
+            return output.rename(next(name for name in names if not name.exists()))
+
+    def set_status(self, status: str) -> None:
+        with self._explained():
+            (self.path / STATUS).write_text(status + "\n")
+
+    def _outputs_after(self, after: int) -> dict[int, Path]:
+        return {number: output for number, output in outputs_in(self.path).items() if number > after}
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                str(error.filename or self.path), f"cannot write the run's files: {error.strerror or error}"
+            ) from None

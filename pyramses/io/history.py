@@ -1,23 +1,62 @@
 """`history.csv`: a header, then a row for each coarse step. Numbers are written to the last bit."""
 
-import csv
-from collections.abc import Mapping
+import contextlib
+import itertools
+import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import BinaryIO
 
 from pyramses.config.errors import PyramsesError
 
 
 class History:
+    """The first row appended takes the place of any stored rows from its step on, as a restart needs."""
+
     def __init__(self, path: Path) -> None:
-        self._path, self._begun = path, False
+        self._path = path
+        self._file: BinaryIO | None = None
 
     def append(self, row: Mapping[str, float]) -> None:
+        with self._explained():
+            if self._file is None:
+                self._file = self._open_before(int(row["step"]), (",".join(row) + "\n").encode())
+            line = (",".join(map(repr, row.values())) + "\n").encode()
+            while line:
+                line = line[self._file.write(line) :]
+
+    def sync(self) -> None:
+        if self._file is not None:
+            with self._explained():
+                os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def _open_before(self, step: int, header: bytes) -> BinaryIO:
+        kept = 0
+        if step and self._path.exists():
+            with self._path.open("rb") as stored:
+                if stored.readline() == header:
+                    earlier = itertools.takewhile(lambda line: _is_whole_row_before(line, step), stored)
+                    kept = len(header) + sum(map(len, earlier))
+            if not kept:  # other columns: the old table stays, under another name
+                self._path.replace(self._path.with_stem(f"{self._path.stem}_before_step_{step}"))
+        file = self._path.open("ab", buffering=0)
+        file.truncate(kept)
+        if not kept:
+            file.write(header)
+        return file
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
         try:
-            with self._path.open("a" if self._begun else "w", newline="", encoding="utf-8") as file:
-                table = csv.writer(file, lineterminator="\n")
-                if not self._begun:
-                    table.writerow(row)
-                table.writerow(row.values())
+            yield
         except OSError as error:
             raise PyramsesError(f"cannot write {self._path}: {error.strerror}") from None
-        self._begun = True
+
+
+def _is_whole_row_before(line: bytes, step: int) -> bool:
+    first = line.partition(b",")[0]
+    return line.endswith(b"\n") and first.isdigit() and int(first) < step

@@ -1,11 +1,20 @@
-"""The names in an output. docs/outputs.md describes the format."""
+"""The names and the checksum formula of an output. docs/outputs.md describes the format."""
 
 import re
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 FORMAT = "pyramses"
 FORMAT_VERSION = 1
+HDF5_VERSIONS = ("v108", "v108")  # the oldest HDF5 file format whose metadata has checksums
 HISTORY = "history.csv"
+STATUS = "status.txt"
+DRAFT_SUFFIX = ".partial"
+
+CHECKSUM_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_SCRAMBLE, _HALF = np.uint64(0xD6E8FEB86659FD93), np.uint64(32)
 
 _FOLDER = re.compile(r"output_(\d{5,})")
 
@@ -26,3 +35,14 @@ def outputs_in(parent: Path) -> dict[int, Path]:
     """The output folders there, by ascending number."""
     matches = (_FOLDER.fullmatch(path.name) for path in parent.glob("output_*"))
     return dict(sorted((int(match[1]), parent / match[0]) for match in matches if match))
+
+
+def as_words(elements: np.ndarray) -> np.ndarray:
+    flat = elements.reshape(-1)
+    return flat.view(np.uint64) if flat.itemsize == 8 else flat.astype(np.uint64)
+
+
+def scrambled(salted: Any) -> Any:
+    """An element's term in a checksum, from its word plus its number times `CHECKSUM_STRIDE`."""
+    mixed = (salted ^ salted >> _HALF) * _SCRAMBLE
+    return mixed ^ mixed >> _HALF

@@ -12,10 +12,37 @@ import numpy as np
 
 from pyramses.config.declare import closest
 from pyramses.config.errors import InputError
-from pyramses.io.layout import FORMAT, FORMAT_VERSION
+from pyramses.io.layout import CHECKSUM_STRIDE, FORMAT, FORMAT_VERSION, as_words, scrambled
 from pyramses.mesh.morton import cell_centres, decode
 
 _PER_MASS = {"momentum_": "velocity_", "scalar_density_": "scalar_"}
+_WORDS_AT_ONCE = 1 << 15
+
+
+class DamagedOutputError(InputError):
+    """An output is missing its file, or the file is cut or corrupted."""
+
+    @classmethod
+    def by_checksum(cls, path: Path, dataset: str) -> "DamagedOutputError":
+        return cls(str(path), f"the file is damaged: the checksum of {dataset} is wrong")
+
+
+def read_verified(dataset: h5py.Dataset) -> np.ndarray:
+    data = np.asarray(dataset[()])
+    words, total = as_words(data.reshape(-1).view(np.uint8) if data.dtype.kind == "S" else data), 0
+    for first in range(0, len(words), _WORDS_AT_ONCE):
+        piece = words[first : first + _WORDS_AT_ONCE]
+        total += int(
+            scrambled(piece + np.arange(first + 1, first + 1 + len(piece), dtype=np.uint64) * CHECKSUM_STRIDE).sum()
+        )
+    if (total - int(dataset.attrs["checksum"])) % 2**64:
+        raise DamagedOutputError.by_checksum(Path(dataset.file.filename), dataset.name[1:])
+    return data
+
+
+def members(group: h5py.Group) -> dict[str, Any]:
+    """`Group.items` would give None for a damaged member; this raises."""
+    return {name: group[name] for name in group}
 
 
 def data_file(path: Path) -> Path:
@@ -33,15 +60,17 @@ def opened(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r", locking=False) as file:
             if not np.array_equal(file.attrs.get("format"), FORMAT.encode()):
-                raise InputError(str(path), "this HDF5 file is not a pyramses output")
+                raise DamagedOutputError(str(path), "this HDF5 file is not a pyramses output")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 problem = f"its format is version {version}, and this pyramses reads up to {FORMAT_VERSION}"
                 raise InputError(str(path), problem, "Upgrade pyramses.")
             yield file
     except FileNotFoundError:
-        raise InputError(str(path), "there is no such output") from None
-    except (OSError, KeyError, RuntimeError) as error:
-        raise InputError(str(path), f"the file is damaged or cannot be read ({error})") from None
+        raise DamagedOutputError(str(path), "there is no such output") from None
+    except PermissionError as error:
+        raise InputError(str(path), f"cannot read the output: {os.strerror(error.errno or 0)}") from None
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise DamagedOutputError(str(path), f"the file is damaged or cut short ({error})") from None
 
 
 class Cells(Mapping[str, np.ndarray]):
@@ -51,9 +80,12 @@ class Cells(Mapping[str, np.ndarray]):
         self._path, self._ndim = path, int(file.attrs["ndim"])
         self._boxlen, self._gamma, self._smallr = (float(file.attrs[name]) for name in ("boxlen", "gamma", "smallr"))
         self._axes = "xyz"[: self._ndim]
-        base = next(iter(file["levels"].values()))
+        base = next(iter(members(file["levels"]).values()))
         self._stored = {
-            name: f"{field}/{name}" for field, group in base.items() if isinstance(group, h5py.Group) for name in group
+            name: f"{field}/{name}"
+            for field, group in members(base).items()
+            if isinstance(group, h5py.Group)
+            for name in group
         }
         self._per_mass = {}
         for name in list(base["hydro"]):
@@ -83,8 +115,8 @@ class Cells(Mapping[str, np.ndarray]):
             raise KeyError(f"no field {name!r}; " + (f"did you mean {near!r}?" if near else f"there are {self._names}"))
         parts = []
         with opened(self._path) as file:
-            for number, level in file["levels"].items():
-                leaf = level["refined"][:][:, None] >> np.arange(1 << self._ndim, dtype=np.uint8) & 1 == 0
+            for number, level in members(file["levels"]).items():
+                leaf = read_verified(level["refined"])[:, None] >> np.arange(1 << self._ndim, dtype=np.uint8) & 1 == 0
                 parts.append(np.broadcast_to(self._on_level(name, int(number), level), leaf.shape)[leaf])
         return np.concatenate(parts)
 
@@ -93,14 +125,14 @@ class Cells(Mapping[str, np.ndarray]):
         if name in ("dx", "level"):
             return dx if name == "dx" else number
         if name in self._stored:
-            return level[self._stored[name]][:]
+            return read_verified(level[self._stored[name]])
         if name in tuple(self._axes):
-            return cell_centres(decode(level["key"][:], self._ndim), dx)[self._axes.index(name)]
-        density = np.maximum(level["hydro/density"][:], self._smallr)
+            return cell_centres(decode(read_verified(level["key"]), self._ndim), dx)[self._axes.index(name)]
+        density = np.maximum(read_verified(level["hydro/density"]), self._smallr)
         if name in self._per_mass:
-            return level[self._per_mass[name]][:] / density
-        kinetic = sum(0.5 * level[f"hydro/momentum_{axis}"][:] ** 2 / density for axis in self._axes)
-        return (self._gamma - 1.0) * (level["hydro/total_energy"][:] - kinetic)
+            return read_verified(level[self._per_mass[name]]) / density
+        kinetic = sum(0.5 * read_verified(level[f"hydro/momentum_{axis}"]) ** 2 / density for axis in self._axes)
+        return (self._gamma - 1.0) * (read_verified(level["hydro/total_energy"]) - kinetic)
 
 
 class Snapshot:
@@ -112,7 +144,7 @@ class Snapshot:
             self.time, self.aexp, self.boxlen = (float(file.attrs[name]) for name in ("time", "aexp", "boxlen"))
             self.ndim, self.nstep_coarse = int(file.attrs["ndim"]), int(file.attrs["nstep_coarse"])
             self.units = {name: float(file.attrs[f"units_{name}"]) for name in ("density", "length", "time")}
-            self.parameters: dict[str, dict[str, Any]] = json.loads(file["parameters"][()])
+            self.parameters: dict[str, dict[str, Any]] = json.loads(read_verified(file["parameters"]).tobytes())
             self.cells: Mapping[str, np.ndarray] = Cells(path, file)
         self.particles: Mapping[str, Mapping[str, np.ndarray]] = {}
 

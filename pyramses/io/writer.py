@@ -1,7 +1,7 @@
 """Write the mesh into one HDF5 file, from all ranks, in an order that no decomposition changes.
 
 Rank 0 lays out contiguous datasets and tells the others where they start. Each level is then cut
-into pieces of its Morton order; in each round every rank collects one piece and writes it.
+into pieces of its Morton order; in each round every writing rank collects one piece and writes it.
 """
 
 import contextlib
@@ -16,7 +16,16 @@ import numpy as np
 
 from pyramses.config.errors import PyramsesError
 from pyramses.io.checksum import checksum
-from pyramses.io.layout import FORMAT, FORMAT_VERSION, data_name, level_group, output_folder
+from pyramses.io.layout import (
+    DRAFT_SUFFIX,
+    FORMAT,
+    FORMAT_VERSION,
+    HDF5_VERSIONS,
+    data_name,
+    level_group,
+    output_folder,
+)
+from pyramses.io.ways import Way
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.parallel.communicator import Communicator
@@ -24,10 +33,9 @@ from pyramses.parallel.exchange import Delivery
 
 PIECE_OCTS = 1 << 14
 _SAMPLES_PER_PIECE = 16
-_CHECKSUMMED_METADATA = ("v108", "v108")  # the oldest HDF5 file format that has it
 
 
-def _columns(mesh: Octree, level: Level) -> dict[str, np.ndarray]:
+def columns_of(mesh: Octree, level: Level) -> dict[str, np.ndarray]:
     """This rank's rows of each dataset of a level, the keys first."""
     group, own = level_group(level.number), slice(level.n_own)
     columns = {f"{group}/key": level.keys[own], f"{group}/refined": level.refined[own]}
@@ -39,14 +47,14 @@ def _columns(mesh: Octree, level: Level) -> dict[str, np.ndarray]:
 def _lay_out(path: Path, mesh: Octree, attributes: Mapping[str, Any], texts: Mapping[str, str]) -> dict[str, int]:
     """Create the file with room for every dataset, and return their offsets."""
     offsets = {}
-    with h5py.File(path, "w", libver=_CHECKSUMMED_METADATA, locking=False) as file:
+    with h5py.File(path, "w", libver=HDF5_VERSIONS, locking=False) as file:
         for name, value in {"format": FORMAT, "format_version": FORMAT_VERSION, **attributes}.items():
             file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
         for name, text in texts.items():
             data = text.encode()
             file.create_dataset(name, data=np.bytes_(data)).attrs["checksum"] = checksum(np.frombuffer(data, np.uint8))
         for level in mesh:
-            for name, rows in _columns(mesh, level).items():
+            for name, rows in columns_of(mesh, level).items():
                 early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
                 shape = (mesh.oct_counts[level.number], *rows.shape[1:])
@@ -64,24 +72,22 @@ def _pieces(comm: Communicator, keys: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return mine, comm.allreduce(mine, "sum")
 
 
-def _in_file_order(comm: Communicator, columns: dict[str, np.ndarray]) -> Iterator[tuple[str, int, np.ndarray]]:
-    """(dataset, first row, rows) for the pieces that this rank writes."""
+def _in_file_order(
+    comm: Communicator, writers: int, columns: dict[str, np.ndarray]
+) -> Iterator[tuple[str, int, np.ndarray]]:
+    """(dataset, first row, rows), as often on every rank; the rows are none where a rank has no piece."""
     keys = next(iter(columns.values()))
     mine, overall = _pieces(comm, keys)
-    for first_piece in range(0, len(mine) - 1, comm.size):
-        bounds = mine[first_piece : first_piece + comm.size + 1]
+    for first_piece in range(0, len(mine) - 1, writers):
+        bounds = mine[first_piece : first_piece + writers + 1]
         deliver = Delivery(comm, np.repeat(np.arange(len(bounds) - 1), np.diff(bounds)))
         leaving = slice(bounds[0], bounds[-1])
         arrived = deliver(keys[leaving])
         order = None if (arrived[1:] > arrived[:-1]).all() else np.argsort(arrived, kind="stable")
+        first_row = int(overall[first_piece + comm.rank]) if len(arrived) else 0
         for name, column in columns.items():
             rows = deliver(column[leaving])
-            if len(rows):
-                yield (
-                    name,
-                    int(overall[first_piece + comm.rank]),
-                    np.ascontiguousarray(rows) if order is None else rows[order],
-                )
+            yield name, first_row, np.ascontiguousarray(rows) if order is None else rows.take(order, axis=0)
 
 
 def _sync(path: Path) -> None:
@@ -93,7 +99,7 @@ def _sync(path: Path) -> None:
 
 
 def _publish(path: Path, checksums: Mapping[str, int], folder: Path) -> None:
-    with h5py.File(path, "r+", libver=_CHECKSUMMED_METADATA, locking=False) as file:
+    with h5py.File(path, "r+", libver=HDF5_VERSIONS, locking=False) as file:
         for name, value in checksums.items():
             file[name].attrs.modify("checksum", value)
     _sync(path)
@@ -106,18 +112,18 @@ def _publish(path: Path, checksums: Mapping[str, int], folder: Path) -> None:
 def _explained(folder: Path, draft: Path) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
+    except (OSError, RuntimeError) as error:  # h5py raises either
         shutil.rmtree(draft, ignore_errors=True)
-        cause = os.strerror(error.errno) if error.errno else error
+        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
         raise PyramsesError(f"cannot write {folder}: {cause}. Earlier outputs are intact.") from None
 
 
 def write_output(
-    parent: Path, number: int, mesh: Octree, attributes: Mapping[str, Any], texts: Mapping[str, str]
+    parent: Path, number: int, mesh: Octree, way: Way, attributes: Mapping[str, Any], texts: Mapping[str, str]
 ) -> Path:
     """Write `output_NNNNN`. The folder gets that name only when it is complete and on disk."""
     comm, folder = mesh.comm, output_folder(parent, number)
-    draft = folder.with_suffix(".partial")
+    draft = folder.with_suffix(DRAFT_SUFFIX)
     path = draft / data_name(number)
 
     def begin() -> dict[str, int]:
@@ -128,11 +134,13 @@ def write_output(
     offsets = comm.on_root(begin)
     places = {name: place for place, name in enumerate(offsets)}
     sums = np.zeros(len(offsets), np.int64)
-    with _explained(folder, draft), comm.writing(path) as write_at, np.errstate(over="ignore"):
+    with _explained(folder, draft), way.open(comm, path, offsets) as write_rows, np.errstate(over="ignore"):
         for level in mesh:
-            for name, first_row, rows in _in_file_order(comm, _columns(mesh, level)):
+            for name, first_row, rows in _in_file_order(
+                comm, 1 if way.one_writer else comm.size, columns_of(mesh, level)
+            ):
                 sums[places[name]] += checksum(rows, first_row * rows[:1].size)
-                write_at(offsets[name] + first_row * rows[:1].nbytes, rows)
+                write_rows(name, first_row, rows)
     checksums = dict(zip(offsets, comm.allreduce(sums, "sum").tolist(), strict=True))
 
     def end() -> None:

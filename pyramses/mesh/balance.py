@@ -1,80 +1,153 @@
-"""Move the k-section walls so that every rank has the same work."""
+"""Move the k-section walls so that every rank carries the same weight."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from pyramses.config.declare import key
+from pyramses.config.settings import Settings
 from pyramses.mesh.cellbits import all_cells
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.parallel.exchange import Delivery
-from pyramses.parallel.ksection import by_weight
+from pyramses.parallel.ksection import KSection, by_weight
 
 # An oct with no leaf cell is restricted and flagged, but takes no part in the sweep.
 _SWEPT_COST, _COVERED_COST = 4, 1
+_TIME_FACTOR_RANGE = (0.5, 2.0)
+_TIME_FACTOR_UNIT = 64  # weights stay integers, so that all ranks find the same walls
 
 
-def _weights(mesh: Octree, level: Level) -> np.ndarray:
-    cost = np.where(level.refined[: level.n_own] == all_cells(mesh.ndim), _COVERED_COST, _SWEPT_COST)
-    return cost * mesh.steps_per_coarse_step(level.number)
+@dataclass(frozen=True)
+class BalanceParameters:
+    nremap: int = key("run_params", 0, "Coarse steps between load balances; 0 balances when needed.", least=0)
+    remap_thresh: float = key(
+        "run_params", 0.05, "With nremap=0, balance when a rank's weight passes the mean by this fraction.", least=0
+    )
+    memory_balance: bool = key("run_params", False, "Even out memory instead of work.")
+    mem_weight_grid: int = key(
+        "run_params",
+        0,
+        "With memory_balance, the weight of an oct; 0 for the floats that it takes.",
+        least=0,
+        most=10**6,
+    )
+    mem_weight_part: int = key("run_params", 12, "The same for a particle.", least=0, most=10**6)
+    mem_weight_sink: int = key("run_params", 500, "The same for a sink.", least=0, most=10**6)
+    time_balance_alpha: float = key(
+        "run_params", 0.0, "How far to scale a rank's weights by its measured time per weight.", least=0, most=1
+    )
 
 
-def _work(mesh: Octree, level: Level) -> int:
-    if _work not in level.derived:
-        level.derived[_work] = int(_weights(mesh, level).sum())
-    return level.derived[_work]
-
-
-def imbalance(mesh: Octree) -> float:
-    """By what fraction the busiest rank's work exceeds the mean."""
-    if mesh.comm.size == 1:
-        return 0.0
-    mine = sum(_work(mesh, level) for level in mesh)
-    return mesh.comm.largest(mine) * mesh.comm.size / mesh.comm.total(mine) - 1.0
-
-
-def rebalance(mesh: Octree) -> None:
-    """Cut the box anew and hand every oct to its new owner. No value changes."""
-    if mesh.comm.size == 1:
-        return
-    positions = np.concatenate([mesh.domain.positions(level.number, level.coords[: level.n_own]) for level in mesh])
-    weights = np.concatenate([_weights(mesh, level) for level in mesh])
-    tree = by_weight(mesh.comm, mesh.comm.size, mesh.extent, positions, weights)
-    if np.array_equal(tree.boxes, mesh.domain.tree.boxes):
-        return
-    old_levels = {level.number: level for level in mesh}
-    old_values = {level.number: [field.release(level.number) for field in mesh.fields] for level in mesh}
-    mesh.domain = mesh.domain_of(tree)
-
-    def receive(level: Level) -> None:
-        old = old_levels.pop(level.number)
-        deliver = Delivery(mesh.comm, mesh.domain.owners(old.number, old.coords[: old.n_own]))
-        slots = level.table.find(deliver(old.keys[: old.n_own]))
-        sources = [old.refined, old.flags, *old_values.pop(level.number)]
-        for target, source in zip(
-            [level.refined, level.flags, *(field[level] for field in mesh.fields)], sources, strict=True
-        ):
-            target[slots] = deliver(source[: old.n_own])
-
-    mesh.assemble(receive)
+def time_factors(seconds: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
+    """For each rank, by how much its weights should count more, from the time it was busy with them."""
+    if not seconds.sum() > 0:
+        return np.ones(len(seconds))
+    expected = weights * (seconds.sum() / weights.sum())
+    slowness = np.divide(seconds, expected, out=np.ones(len(seconds)), where=expected > 0)
+    return np.clip(1.0 + alpha * (slowness - 1.0), *_TIME_FACTOR_RANGE)
 
 
 class Balancer:
-    """Decides when to rebalance: every `interval` steps, or with none, when the imbalance passes `threshold`."""
+    def __init__(self, settings: Settings, mesh: Octree) -> None:
+        self._mesh, self._given = mesh, settings.read(BalanceParameters)
+        self.load = 1.0  # the heaviest rank's weight over the mean, when last measured
+        self.moves = 0
+        self._unavoidable = 1.0
+        self._busy_seconds = self._weight_done = 0.0  # on this rank, since the walls last moved
+        if given := [
+            name for name in ("mem_weight_grid", "mem_weight_part", "mem_weight_sink") if settings.given(name)
+        ]:
+            settings.notice(
+                given[0], f"octs are all that this run has to weigh, so there is no effect of {', '.join(given)}"
+            )
 
-    def __init__(self, mesh: Octree, interval: int, threshold: float) -> None:
-        self._mesh, self._interval, self._threshold = mesh, interval, threshold
-        self._unavoidable = 0.0
+    def weights(self, number: int, refined: np.ndarray) -> np.ndarray:
+        """Of some octs of a level."""
+        mesh = self._mesh
+        if self._given.memory_balance:
+            floats = 2 * sum(len(field.variables) for field in mesh.fields) << mesh.ndim
+            return np.full(len(refined), self._given.mem_weight_grid or floats)
+        return np.where(refined == all_cells(mesh.ndim), _COVERED_COST, _SWEPT_COST) * mesh.steps_per_coarse_step(
+            number
+        )
+
+    def record(self, busy_seconds: float) -> None:
+        """Note how long this rank worked on a coarse step."""
+        if self._given.time_balance_alpha:
+            self._busy_seconds += busy_seconds
+            self._weight_done += self._own_weight()
 
     def at_step(self, step: int) -> None:
-        if not self._interval:
+        if not self._given.nremap:
             self.balance_if_uneven()
-        elif step % self._interval == 0:
-            rebalance(self._mesh)
+        elif step % self._given.nremap == 0:
+            self._balance(self._time_factor())
+        else:
+            self._measure(1.0)
 
     def balance_if_uneven(self) -> None:
-        now = imbalance(self._mesh)
+        factor, threshold = self._time_factor(), self._given.remap_thresh
+        self._measure(factor)
         # Walls are flat, so a small mesh cannot be evened out; trying at every step would not help.
-        if now > max(self._threshold, self._unavoidable + 0.5 * self._threshold):
-            rebalance(self._mesh)
-            self._unavoidable = imbalance(self._mesh)
+        if self.load > max(1.0 + threshold, self._unavoidable + 0.1 * threshold):
+            self._balance(factor)
+            self._unavoidable = self.load
         else:
-            self._unavoidable = min(self._unavoidable, now)
+            self._unavoidable = min(self._unavoidable, self.load)
+
+    def _own_weight(self) -> int:
+        for level in self._mesh:
+            if self not in level.derived:
+                level.derived[self] = int(self.weights(level.number, level.refined[: level.n_own]).sum())
+        return sum(level.derived[self] for level in self._mesh)
+
+    def _time_factor(self) -> float:
+        comm = self._mesh.comm
+        if not self._given.time_balance_alpha:
+            return 1.0
+        seconds, weights = np.transpose(comm.allgather((self._busy_seconds, self._weight_done)))
+        return float(time_factors(seconds, weights, self._given.time_balance_alpha)[comm.rank])
+
+    def _measure(self, factor: float) -> None:
+        comm = self._mesh.comm
+        if comm.size > 1:
+            mine = round(self._own_weight() * factor)
+            self.load = comm.largest(mine) * comm.size / comm.total(mine)
+
+    def _balance(self, factor: float) -> None:
+        mesh = self._mesh
+        if mesh.comm.size == 1:
+            return
+        positions = np.concatenate([mesh.domain.positions(level.number, level.coords[: level.n_own]) for level in mesh])
+        weights = np.concatenate([self.weights(level.number, level.refined[: level.n_own]) for level in mesh])
+        if self._given.time_balance_alpha:
+            weights *= round(factor * _TIME_FACTOR_UNIT)
+        tree = by_weight(mesh.comm, mesh.comm.size, mesh.extent, positions, weights)
+        loads = np.zeros(mesh.comm.size, np.int64)
+        np.add.at(loads, tree.owners(positions), weights)
+        loads = mesh.comm.allreduce(loads, "sum")
+        self.load = float(loads.max() / loads.mean())
+        if not np.array_equal(tree.boxes, mesh.domain.tree.boxes):
+            del positions, weights
+            migrate(mesh, tree)
+            self.moves += 1
+            self._busy_seconds = self._weight_done = 0.0
+
+
+def migrate(mesh: Octree, tree: KSection) -> None:
+    """Hand every oct to its owner in a new decomposition. No value changes."""
+    old = {level.number: (level, [field[level] for field in mesh.fields]) for level in mesh}
+    mesh.domain = mesh.domain_of(tree)
+
+    def receive(level: Level) -> None:
+        source, values = old.pop(level.number)
+        own = slice(source.n_own)
+        deliver = Delivery(mesh.comm, mesh.domain.owners(source.number, source.coords[own]))
+        slots = level.table.find(deliver(source.keys[own]))
+        level.refined[slots], level.flags[slots] = deliver(source.refined[own]), deliver(source.flags[own])
+        for field, array in zip(mesh.fields, values, strict=True):
+            for var in range(len(field.variables)):  # one at a time, to bound the buffers
+                field[level][slots, var] = deliver(array[own, var])
+
+    mesh.assemble(receive)

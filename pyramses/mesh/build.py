@@ -128,14 +128,14 @@ def _sorted_images(
     )
 
 
-def _plan(domain: Domain, extents: Extents, own_coords: np.ndarray, remote_owners: np.ndarray) -> ExchangePlan:
-    sends = []
+def _plan(domain: Domain, number: int, own_coords: np.ndarray, remote_owners: np.ndarray) -> ExchangePlan:
+    extents, sends = domain.extents(number), []
     if extents.partners:
         shared = np.flatnonzero(~_within(own_coords, extents.private, extents))
         coords = own_coords.take(shared, axis=0)
         sends = [(rank, shared[_within(coords, halo, extents)]) for rank, halo in extents.partners]
     receives = runs(np.bincount(remote_owners), len(own_coords)) if len(remote_owners) else []
-    return ExchangePlan(domain.comm, [(rank, slots) for rank, slots in sends if len(slots)], receives)
+    return ExchangePlan(domain.exchanger, number, [(rank, slots) for rank, slots in sends if len(slots)], receives)
 
 
 def root_level(domain: Domain) -> Level:
@@ -150,7 +150,7 @@ def root_level(domain: Domain) -> Level:
     steps = np.repeat(np.diag(extents.periods == 0), 2, axis=0) * np.tile([-1, 1], ndim)[:, None]
     near = np.array([[slots.get(tuple(place + step), -1) for step in steps] for place in coords], np.int32)
     n_own = int(np.diff(extents.own).all())
-    plan = _plan(domain, extents, coords[:n_own], domain.owners(1, coords[n_own:held]))
+    plan = _plan(domain, 1, coords[:n_own], domain.owners(1, coords[n_own:held]))
     return Level(
         1,
         n_own,
@@ -195,7 +195,7 @@ def finer_level(domain: Domain, coarser: Level) -> Level:
     order = np.arange(len(fathers), dtype=np.int32)
     if n_real > n_own:
         order[:n_real] = by_father.reshape(-1)[_cells(coarser, real)]
-    plan = _plan(domain, extents, coords[:n_own], owners)
+    plan = _plan(domain, number, coords[:n_own], owners)
     return Level(number, n_own, n_real, n_inside, coords, keys, near, fathers, by_father, order, faces, spans, plan)
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyramses.mesh.boundaries import Boundaries
-from pyramses.parallel.communicator import Communicator
+from pyramses.parallel.backends import Exchanger
 from pyramses.parallel.ksection import KSection
 
 _DEEPEST_REACH = 3  # no halo reaches further into another rank's octs
@@ -31,8 +31,8 @@ class Extents:
 class Domain:
     """One decomposition of the box. Its walls are in units of the finest level's octs."""
 
-    def __init__(self, comm: Communicator, tree: KSection, boundaries: Boundaries, levels: range) -> None:
-        self.comm, self.tree, self.boundaries = comm, tree, boundaries
+    def __init__(self, exchanger: Exchanger, tree: KSection, boundaries: Boundaries, levels: range) -> None:
+        self.exchanger, self.comm, self.tree, self.boundaries = exchanger, exchanger.comm, tree, boundaries
         self._levelmin, self._levelmax = levels[0], levels[-1]
         self._extents: dict[int, Extents] = {}
 

@@ -11,6 +11,7 @@ from pyramses.mesh.boundaries import Boundaries
 from pyramses.mesh.hashtable import ABSENT
 from pyramses.mesh.level import Level
 from pyramses.mesh.transfer import Rule, carry_pass, image_pass, inject_pass, prolong_pass, restrict_pass
+from pyramses.parallel.communicator import Wait
 
 
 class MeshField:
@@ -23,12 +24,18 @@ class MeshField:
         self._rule, self._numbers, self._kinds = rule, numbers, boundaries.kinds
         self._ndim = ndim = boundaries.ndim
         self._values: dict[int, np.ndarray] = {}
+        self._in_flight: dict[int, tuple[Level, Wait]] = {}
         self._buffers: dict[int, list[Buffer]] = {}
         self._prolong, self._restrict = kernel(ndim, prolong_pass, rule), kernel(ndim, restrict_pass, rule)
         self._inject, self._carry = kernel(ndim, inject_pass, rule.nvar), kernel(ndim, carry_pass, rule.nvar)
         self._image = kernel(ndim, image_pass, rule)
 
     def __getitem__(self, level: Level) -> np.ndarray:
+        self.complete(level.number)
+        return self._values[level.number]
+
+    def without_waiting(self, level: Level) -> np.ndarray:
+        """The same array, while its remote octs and images may still be on their way."""
         return self._values[level.number]
 
     def spare(self, level: Level) -> np.ndarray:
@@ -39,18 +46,27 @@ class MeshField:
 
     def swap(self, level: Level) -> None:
         """Make the spare array the level's values."""
+        self.complete(level.number)
         self._values[level.number] = self.spare(level)
         self._buffers[level.number].reverse()
 
     def release(self, number: int) -> np.ndarray:
         """Forget a level, and hand over its values."""
+        self.complete(number)
         del self._buffers[number]
         return self._values.pop(number)
 
     def share(self, level: Level) -> None:
-        """Bring the remote octs and the images up to date with the own octs of all ranks."""
-        values = self[level]
-        level.plan.forward(values)
+        """Start to bring the remote octs and the images up to date. `field[level]` waits until they are."""
+        wait = level.plan.start(self[level])
+        self._in_flight[level.number] = level, wait
+
+    def complete(self, number: int) -> None:
+        """Wait for a level's remote octs, then fill its images."""
+        if number not in self._in_flight:
+            return
+        (level, wait), values = self._in_flight.pop(number), self._values[number]
+        wait()
         for span in level.image_spans:
             self._image(
                 span,
@@ -64,7 +80,7 @@ class MeshField:
 
     def inject_fringe(self, level: Level, coarser: Level) -> None:
         """Give each fringe oct the value of the coarse cell that it fills."""
-        self._inject(level.fringe, fine=self[level], coarse=self[coarser], fathers=level.fathers)
+        self._inject(level.fringe, fine=self.without_waiting(level), coarse=self[coarser], fathers=level.fathers)
 
     def interpolate_fringe(self, level: Level, coarser: Level) -> None:
         """The coarser level must be shared, and its fringe injected."""
@@ -94,7 +110,7 @@ class MeshField:
         self._prolong(
             range(len(slots)),
             slots=slots,
-            fine=self[level],
+            fine=self.without_waiting(level),
             coarse=self[coarser],
             fathers=level.fathers,
             near=coarser.near,

@@ -72,6 +72,10 @@ class Level:
         missing[self.n_real : self.n_inside] = all_cells(self.ndim)
         return dilated(missing, self.near)[: self.n_own] ^ np.uint8(all_cells(self.ndim))
 
+    def is_leaf(self) -> np.ndarray:
+        """bool[own slot, cell]"""
+        return self.refined[: self.n_own, None] >> np.arange(1 << self.ndim) & 1 == 0
+
     def with_own_father(self, slots: range, coarser: "Level") -> np.ndarray:
         """Those of `slots` that fill a cell of an own oct of the coarser level."""
         return slots.start + np.flatnonzero(self.fathers[slots.start : slots.stop] < coarser.n_own << self.ndim)

@@ -1,5 +1,6 @@
 """The levels of the mesh and the fields on them, and how they follow the flags."""
 
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -11,23 +12,23 @@ from pyramses.mesh.field import MeshField
 from pyramses.mesh.hashtable import ABSENT
 from pyramses.mesh.level import Level
 from pyramses.mesh.parameters import MeshParameters
-from pyramses.parallel.communicator import Communicator
+from pyramses.parallel.backends import Exchanger
 from pyramses.parallel.ksection import KSection, by_volume
 
 
 class Octree:
     """`mesh[number]` is a level. Every rank has the same level numbers, even those it owns nothing of."""
 
-    def __init__(self, comm: Communicator, parameters: MeshParameters, boundaries: Boundaries) -> None:
-        self.comm, self.parameters, self.boundaries = comm, parameters, boundaries
+    def __init__(self, exchanger: Exchanger, parameters: MeshParameters, boundaries: Boundaries) -> None:
+        self.exchanger, self.comm, self.parameters, self.boundaries = exchanger, exchanger.comm, parameters, boundaries
         self.ndim, self.levelmin, self.levelmax = boundaries.ndim, parameters.levelmin, parameters.levelmax
         self.extent = 1 << self.levelmax - 1  # the box's side, in the units of the k-section
         self.fields: list[MeshField] = []
         self.oct_counts: dict[int, int] = {}  # per level, over all ranks
         self._levels: dict[int, Level] = {}
         # Walls between whole base octs make for thinner halos, where there are enough of those.
-        grain = 1 << max(0, self.levelmax - max(self.levelmin, comm.size.bit_length() + 2))
-        self.domain = self.domain_of(by_volume(comm.size, self.ndim, self.extent, grain))
+        grain = 1 << max(0, self.levelmax - max(self.levelmin, self.comm.size.bit_length() + 2))
+        self.domain = self.domain_of(by_volume(self.comm.size, self.ndim, self.extent, grain))
 
     def __getitem__(self, number: int) -> Level:
         return self._levels[number]
@@ -59,11 +60,11 @@ class Octree:
         }
 
     def domain_of(self, tree: KSection) -> Domain:
-        return Domain(self.comm, tree, self.boundaries, range(self.levelmin, self.levelmax + 1))
+        return Domain(self.exchanger, tree, self.boundaries, range(self.levelmin, self.levelmax + 1))
 
     def assemble(self, fill: Callable[[Level], None]) -> None:
         """Build the mesh anew from the base down. `fill` sets `refined`, `flags` and the fields of the own octs."""
-        self._levels, self.oct_counts = {}, {}
+        self._drop_levels_past(0)
         level = base_level(self.domain, self.levelmin)
         while count := self.comm.total(level.n_own):
             self._levels[level.number], self.oct_counts[level.number] = level, count
@@ -99,6 +100,11 @@ class Octree:
                 for field in self.fields:
                     field.share(finer)
         return rebuilt
+
+    def finish_exchanges(self) -> None:
+        """Leave no message on its way."""
+        for field, level in itertools.product(self.fields, self):
+            field.complete(level.number)
 
     def _move_fields(self, level: Level, old: Level | None, coarser: Level) -> None:
         previous = old.table.find(level.keys[: level.n_own]) if old else np.full(level.n_own, ABSENT, np.int32)

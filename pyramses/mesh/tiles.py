@@ -30,6 +30,7 @@ class Tiles(NamedTuple):
     near: np.ndarray  # uint16[item, face]: the scratch slot across that face, or the item's own
     faces: np.ndarray  # int32[row, 2]
     most_slots: int  # in any tile
+    n_interior: int  # the first tiles, which need no remote oct
 
 
 @inlined
@@ -84,7 +85,7 @@ def _add_row(faces: np.ndarray, row: int, slot: int, datum: int) -> int:
 
 @compiled
 def _list_faces(refined: np.ndarray, any_refined: bool, fringe_first: int, fringe_end: int, tiles: Tiles) -> int:
-    spans, octs, near, faces, _ = tiles
+    spans, octs, near, faces, _, _ = tiles
     nfaces, row = near.shape[1], 0
     for tile in range(len(spans)):
         first, own_end = spans[tile, OWN, 0], spans[tile, OWN, 1]
@@ -142,12 +143,17 @@ def tile(level: Level, corners: bool, cells: int) -> Tiles:
     spans, no_faces = np.zeros((len(cuts) - 1, _SPANS, 2), np.int64), np.empty((0, 2), np.int32)
     room, count = 3 * len(own) + min(27 * size, level.n_slots), -1
     while count < 0:
-        tiles = Tiles(spans, np.empty(room, np.int32), np.empty((room, 2 * ndim), np.uint16), no_faces, 0)
+        tiles = Tiles(spans, np.empty(room, np.int32), np.empty((room, 2 * ndim), np.uint16), no_faces, 0, 0)
         count = _gather(own, cuts, level.near, corners, np.full(level.n_slots, -1, np.int32), tiles)
         room *= 2
     faces = np.empty((6 * ndim * len(own), 2), np.int32)  # only the rows in use take memory
     most_slots = int((spans[:, LOADED, 1] - spans[:, LOADED, 0]).max(initial=0))
-    tiles = Tiles(spans, tiles.octs[:count], tiles.near[:count], faces, most_slots)
+    octs, n_interior = tiles.octs[:count], 0
+    if count and level.n_real > level.n_own:
+        awaited = (octs >= level.n_own) & ((octs < level.n_real) | (octs >= level.n_inside))
+        waits = np.logical_or.reduceat(awaited, spans[:, LOADED, 0])
+        spans, n_interior = spans[np.argsort(waits, kind="stable")], len(waits) - int(np.count_nonzero(waits))
+    tiles = Tiles(spans, octs, tiles.near[:count], faces, most_slots, n_interior)
     _list_faces(level.refined, any_refined, level.n_real, level.n_inside, tiles)
     return tiles
 

@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,12 @@ from pyramses.config.errors import PyramsesError
 Item = TypeVar("Item")
 Operation = Literal["sum", "min", "max"]
 Message = tuple[int, np.ndarray]  # the other rank, and a contiguous array
+Wait = Callable[[], None]
 WriteAt = Callable[[int, np.ndarray], None]
+
+
+def no_wait() -> None:
+    """The `Wait` of something that is already done."""
 
 
 def as_bytes(array: np.ndarray) -> np.ndarray:
@@ -21,10 +26,19 @@ def as_bytes(array: np.ndarray) -> np.ndarray:
 
 
 class Communicator:
-    """Every method is collective, but for `transfer`, which only the ranks named in it must match."""
+    """Every method is collective, but for transfers, which only the ranks named in them must match."""
 
     rank = 0
     size = 1
+    waited = 0.0  # seconds spent waiting for other ranks
+
+    @property
+    def hdf5_driver(self) -> dict[str, Any]:
+        """The arguments with which an MPI build of h5py opens a file on all ranks."""
+        return {}
+
+    def barrier(self) -> None:
+        """Return when every rank has come."""
 
     def allreduce(self, values: np.ndarray, operation: Operation) -> np.ndarray:
         """Element by element over ranks. Sum only integers, or the bits will depend on the ranks."""
@@ -37,18 +51,33 @@ class Communicator:
         """Rank 0's item."""
         return item
 
-    def transfer(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
-        """Send and receive, with at most one message each way between two ranks."""
+    def start_transfer(self, sends: Sequence[Message], receives: Sequence[Message]) -> Wait:
+        """Begin to send and receive, with at most one message each way between two ranks."""
         for (_, source), (_, target) in zip(sends, receives, strict=True):
             target[...] = source
+        return no_wait
 
-    def swap_counts(self, counts: np.ndarray) -> np.ndarray:
-        """From how much this rank has for each rank, how much each has for this one."""
-        return counts
+    def start_all_to_all(
+        self,
+        leaving: np.ndarray,
+        send_counts: np.ndarray,
+        arriving: np.ndarray,
+        receive_counts: np.ndarray,
+        row_bytes: int,
+    ) -> Wait:
+        """The same for bytes packed in rank order, with a count of rows for every rank."""
+        arriving[:] = leaving
+        return no_wait
+
+    def transfer(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
+        self.start_transfer(sends, receives)()
 
     @contextlib.contextmanager
-    def writing(self, path: Path) -> Iterator[WriteAt]:
-        """Open an existing file for every rank to write its own bytes; they are on disk afterwards."""
+    def writing(self, path: Path, collective: bool = False) -> Iterator[WriteAt]:
+        """Open an existing file for every rank to write its own bytes; they are on disk afterwards.
+
+        If `collective`, all ranks must write equally often, and MPI may merge their writes.
+        """
         with path.open("r+b") as file:
 
             def write_at(offset: int, array: np.ndarray) -> None:

@@ -1,25 +1,53 @@
 """Moving rows of arrays between ranks: again and again by a plan, or once by their destinations."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
-from pyramses.parallel.communicator import Communicator
+from pyramses.parallel.backends import Exchanger
+from pyramses.parallel.communicator import Communicator, Wait, as_bytes, no_wait
+from pyramses.parallel.routing import route
+
+
+def _row_bytes(array: np.ndarray) -> int:
+    return array.itemsize * math.prod(array.shape[1:])
 
 
 @dataclass(frozen=True, eq=False)
 class ExchangePlan:
-    """Which rows each partner copies from this rank, and where this rank keeps its copies of theirs."""
+    """Which rows each partner copies from this rank, and where this rank keeps its copies of theirs.
 
-    comm: Communicator
-    sends: list[tuple[int, np.ndarray]] = field(default_factory=list)
-    receives: list[tuple[int, slice]] = field(default_factory=list)
+    Both lists are in rank order. Exchanges with the same `label`, direction and row size are tuned as one kind.
+    """
+
+    exchanger: Exchanger
+    label: Hashable
+    sends: list[tuple[int, np.ndarray]]
+    receives: list[tuple[int, slice]]
+
+    def start(self, array: np.ndarray) -> Wait:
+        """Begin `forward`. Until the wait returns, this rank may use its own rows, but not its copies."""
+        if self.exchanger.comm.size == 1:
+            return no_wait
+        packed = [(rank, array.take(rows, axis=0)) for rank, rows in self.sends]
+        places, size = [(rank, array[rows]) for rank, rows in self.receives], _row_bytes(array)
+        return self.exchanger.start((self.label, "forward", size), packed, places, size)
 
     def forward(self, array: np.ndarray) -> None:
         """Bring this rank's copies up to date with their owners."""
-        if self.sends or self.receives:
-            packed = [(rank, array.take(rows, axis=0)) for rank, rows in self.sends]
-            self.comm.transfer(packed, [(rank, array[rows]) for rank, rows in self.receives])
+        self.start(array)()
+
+    def reverse(self, array: np.ndarray) -> None:
+        """Add every rank's copies to their owners' rows. Only integers add up the same on any number of ranks."""
+        if self.exchanger.comm.size == 1:
+            return
+        copies, size = [(rank, array[rows]) for rank, rows in self.receives], _row_bytes(array)
+        returned = [(rank, np.empty((len(rows), *array.shape[1:]), array.dtype)) for rank, rows in self.sends]
+        self.exchanger.start((self.label, "reverse", size), copies, returned, size)()
+        for (_, rows), (_, values) in zip(self.sends, returned, strict=True):
+            array[rows] += values
 
 
 def runs(counts: np.ndarray, start: int = 0) -> list[tuple[int, slice]]:
@@ -29,14 +57,16 @@ def runs(counts: np.ndarray, start: int = 0) -> list[tuple[int, slice]]:
 
 
 class Delivery:
-    """Sends each row of some arrays to the rank named for it."""
+    """Sends each row of some arrays to the rank named for it. The counts travel along the tree, the rows directly."""
 
     def __init__(self, comm: Communicator, destinations: np.ndarray) -> None:
         in_order = bool((destinations[1:] >= destinations[:-1]).all())
         self._comm, self._order = comm, None if in_order else np.argsort(destinations, kind="stable")
-        counts = np.bincount(destinations, minlength=comm.size).astype(np.int64)
-        arriving = comm.swap_counts(counts)
-        self._sends, self._receives, self._arrivals = runs(counts), runs(arriving), int(arriving.sum())
+        counts, arriving = np.bincount(destinations).astype(np.int64), np.zeros(comm.size, np.int64)
+        self._sends = runs(counts)
+        for rank, count in route(comm, [(rank, counts[rank : rank + 1]) for rank, _ in self._sends]).items():
+            as_bytes(arriving[rank : rank + 1])[:] = count
+        self._receives, self._arrivals = runs(arriving), int(arriving.sum())
 
     def __call__(self, array: np.ndarray) -> np.ndarray:
         """The rows that come to this rank, in the order of their senders."""

@@ -59,7 +59,7 @@ class KSection:
         return nodes
 
 
-def _build(ranks: int, ndim: int, extent: int, place_walls: _PlaceWalls, cuts: list[Cut]) -> KSection:
+def build(ranks: int, ndim: int, extent: int, place_walls: _PlaceWalls, cuts: list[Cut]) -> KSection:
     boxes = np.tile(np.array([0, extent], np.int64), (1, ndim, 1))
     for parts in prime_factors(ranks):
         nodes = np.arange(len(boxes))
@@ -82,7 +82,7 @@ def by_volume(ranks: int, ndim: int, extent: int, grain: int = 1) -> KSection:
         grains = np.diff(spans) // grain
         return spans[:, :1] + (2 * grains * np.arange(1, parts) + parts) // (2 * parts) * grain
 
-    return _build(ranks, ndim, extent, place_walls, [])
+    return build(ranks, ndim, extent, place_walls, [])
 
 
 def by_weight(comm: Communicator, ranks: int, extent: int, positions: np.ndarray, weights: np.ndarray) -> KSection:
@@ -103,12 +103,12 @@ def by_weight(comm: Communicator, ranks: int, extent: int, positions: np.ndarray
         def weight_below(marks: np.ndarray) -> np.ndarray:
             return comm.allreduce(running[np.searchsorted(line, marks)], "sum")
 
-        return _equal_weight_walls(spans + origins, parts, weight_below) - origins
+        return equal_weight_walls(spans + origins, parts, weight_below) - origins
 
-    return _build(ranks, positions.shape[1], extent, place_walls, cuts)
+    return build(ranks, positions.shape[1], extent, place_walls, cuts)
 
 
-def _equal_weight_walls(spans: np.ndarray, parts: int, weight_below: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def equal_weight_walls(spans: np.ndarray, parts: int, weight_below: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """Narrow a bracket round each wall with ever finer histograms, then take its better end."""
     ends = weight_below(spans)
     targets = ends[:, :1] + np.diff(ends) * np.arange(1, parts) / parts

@@ -1,24 +1,31 @@
 """The communicator of a job with several ranks. Importing this module needs an MPI library."""
 
 import contextlib
+import functools
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from pyramses.config.errors import report
-from pyramses.parallel.communicator import Communicator, Item, Message, Operation, WriteAt, as_bytes
+from pyramses.parallel.communicator import Communicator, Item, Message, Operation, Wait, WriteAt, as_bytes
 
 _OPERATIONS = {"sum": MPI.SUM, "min": MPI.MIN, "max": MPI.MAX}
 _PATIENCE = 2.0  # seconds that a failed rank waits for the others to fail as well
 
 
-def _pieces(array: np.ndarray, most: int) -> Iterator[tuple[int, np.ndarray]]:
-    data = as_bytes(array)
-    return ((start, data[start : start + most]) for start in range(0, len(data), most))
+@functools.cache
+def _row_type(size: int) -> MPI.Datatype:
+    return MPI.BYTE.Create_contiguous(size).Commit()
+
+
+def _name_for_mpi(path: Path) -> str:
+    """ROMIO reads what stands before the first colon as the kind of file system."""
+    return f"ufs:{path}" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else str(path)
 
 
 class _JobFailed(SystemExit):
@@ -40,23 +47,29 @@ class MpiCommunicator(Communicator):
         node.Free()
         return bool(self._comm.allreduce(crowded, MPI.LOR))
 
+    @property
+    def hdf5_driver(self) -> dict[str, Any]:
+        return {"driver": "mpio", "comm": self._comm}
+
     def _wait(self, requests: list[MPI.Request]) -> None:
+        start = time.perf_counter()
         # MPI waits by spinning, which starves the very rank it waits for when they share a core.
         while self._crowded and not MPI.Request.Testall(requests):
             os.sched_yield()
         MPI.Request.Waitall(requests)
+        self.waited += time.perf_counter() - start
+
+    def barrier(self) -> None:
+        self._wait([self._comm.Ibarrier()])
 
     def _meet(self) -> None:
         """Arrive together at a call that can only spin."""
         if self._crowded:
-            self._wait([self._comm.Ibarrier()])
+            self.barrier()
 
     def allreduce(self, values: np.ndarray, operation: Operation) -> np.ndarray:
         result = np.empty_like(values)
-        if self._crowded:
-            self._wait([self._comm.Iallreduce(values, result, _OPERATIONS[operation])])
-        else:
-            self._comm.Allreduce(values, result, _OPERATIONS[operation])
+        self._wait([self._comm.Iallreduce(values, result, _OPERATIONS[operation])])
         return result
 
     def allgather(self, item: Item) -> list[Item]:
@@ -67,38 +80,50 @@ class MpiCommunicator(Communicator):
         self._meet()
         return self._comm.bcast(item)
 
-    def transfer(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
-        comm, most = self._comm, self.most_bytes
-        requests = [comm.Irecv(piece, rank) for rank, array in receives for _, piece in _pieces(array, most)]
-        requests += [comm.Isend(piece, rank) for rank, array in sends for _, piece in _pieces(array, most)]
-        self._wait(requests)
+    def _pieces(self, array: np.ndarray) -> list[np.ndarray]:
+        data, most = as_bytes(array), self.most_bytes
+        return [data] if 0 < len(data) <= most else [data[start : start + most] for start in range(0, len(data), most)]
 
-    def swap_counts(self, counts: np.ndarray) -> np.ndarray:
-        theirs = np.empty_like(counts)
-        self._wait([self._comm.Ialltoall(counts, theirs)])
-        return theirs
+    def start_transfer(self, sends: Sequence[Message], receives: Sequence[Message]) -> Wait:
+        comm = self._comm
+        requests = [comm.Irecv(piece, rank) for rank, array in receives for piece in self._pieces(array)]
+        requests += [comm.Isend(piece, rank) for rank, array in sends for piece in self._pieces(array)]
+        return lambda: self._wait(requests)  # the requests keep their buffers alive
+
+    def start_all_to_all(
+        self,
+        leaving: np.ndarray,
+        send_counts: np.ndarray,
+        arriving: np.ndarray,
+        receive_counts: np.ndarray,
+        row_bytes: int,
+    ) -> Wait:
+        row = _row_type(row_bytes)  # counted in rows, the 32-bit counts reach far past 2 GiB
+        request = self._comm.Ialltoallv([leaving, send_counts, row], [arriving, receive_counts, row])
+        return lambda: self._wait([request])
 
     @contextlib.contextmanager
-    def writing(self, path: Path) -> Iterator[WriteAt]:
+    def writing(self, path: Path, collective: bool = False) -> Iterator[WriteAt]:
         self._meet()
         with _as_os_error():
-            # ROMIO would read what stands before a colon as the name of a file system.
-            file = MPI.File.Open(self._comm, os.path.relpath(path) if ":" in str(path) else str(path), MPI.MODE_WRONLY)
+            file = MPI.File.Open(self._comm, _name_for_mpi(path), MPI.MODE_WRONLY)
 
         def write_at(offset: int, array: np.ndarray) -> None:
-            status = MPI.Status()
-            for start, piece in _pieces(array, self.most_bytes):
+            pieces, status = self._pieces(array), MPI.Status()
+            if collective:
+                pieces += [np.empty(0, np.uint8)] * (int(self.largest(len(pieces))) - len(pieces))
+            for piece in pieces:
                 with _as_os_error():
-                    file.Write_at(offset + start, piece, status)
-                if status.Get_count(MPI.BYTE) != len(piece):
+                    (file.Write_at_all if collective else file.Write_at)(offset, piece, status)
+                if len(piece) and status.Get_count(MPI.BYTE) != len(piece):
                     raise OSError("only part of the data was written")
+                offset += len(piece)
 
         yield write_at
         self._meet()
         with _as_os_error():
             file.Sync()
             file.Close()
-        self._wait([self._comm.Ibarrier()])
 
     @contextlib.contextmanager
     def failing_together(self) -> Iterator[None]:

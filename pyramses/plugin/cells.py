@@ -39,4 +39,4 @@ class LevelCells:
     @cached_property
     def is_leaf(self) -> np.ndarray:
         """A refined cell is set from its children at the end of each step, whatever a module does to it."""
-        return self._level.refined[: self._level.n_own, None] >> np.arange(self.shape[1]) & 1 == 0
+        return self._level.is_leaf()

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from pyramses.compute.exact import accumulators, add_exactly, carried, rounded
 from pyramses.compute.launcher import kernel
+from pyramses.compute.threads import PerThread, per_thread
 from pyramses.compute.values import Value, where
 from pyramses.compute.views import Field, Place, Table
 from pyramses.config.errors import PyramsesError
@@ -41,7 +43,7 @@ class ModuleHost:
         taken_fields: Sequence[str],
         taken_columns: Sequence[str],
     ) -> None:
-        self._mesh, self._now = mesh, now
+        self._modules, self._mesh, self._now = modules, mesh, now
         self._attached = {
             phase: [module for module in modules if getattr(type(module), phase) is not getattr(Module, phase)]
             for phase in _PHASES
@@ -75,6 +77,17 @@ class ModuleHost:
             self._field[level][:] = 0.0
         self.run("initialise", level)
 
+    def saved_states(self) -> list[Any]:
+        states = [[type(module).__name__, module.save()] for module in self._modules]
+        return [state for state in states if state[1] is not None]
+
+    def restore_states(self, states: Sequence[Any]) -> None:
+        waiting = list(self._modules)
+        for name, state in states:
+            if module := next((module for module in waiting if type(module).__name__ == name), None):
+                waiting.remove(module)
+                module.restore(state)
+
     def time_step(self, level: Level) -> float:
         if not self._attached["time_step"]:
             return math.inf
@@ -92,7 +105,7 @@ class ModuleHost:
     def totals(self) -> dict[str, float]:
         if not self._columns:
             return {}
-        sums = accumulators(len(self._columns))
+        sums = per_thread(lambda: accumulators(len(self._columns)))
         for level in self._mesh:
             for module in self._attached["history"]:
                 cells = self._cells(level)
@@ -107,6 +120,8 @@ class ModuleHost:
                         density=density,
                         refined=level.refined,
                         volume=cells.dx**level.ndim,
-                        sums=sums[row : row + 1],
+                        sums=PerThread(part[row : row + 1] for part in sums),
                     )
-        return dict(zip(self._columns, rounded(self._mesh.comm.allreduce(carried(sums), "sum")), strict=True))
+        return dict(
+            zip(self._columns, rounded(self._mesh.comm.allreduce(carried(np.sum(sums, axis=0)), "sum")), strict=True)
+        )

@@ -48,3 +48,10 @@ class Module:
     def history(self, cells: "LevelCells") -> Mapping[str, np.ndarray | float]:
         """For each of `history_columns`, a density. The column gets its exact integral over the leaf cells."""
         return {}
+
+    def save(self) -> Any:
+        """What to keep in an output besides the fields: anything that JSON can hold, the same on every rank."""
+        return None
+
+    def restore(self, saved: Any) -> None:
+        """At a restart, in place of `initialise`: take back what `save` returned, if that was not None."""

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from pyramses.config.declare import key
 from pyramses.hydro.initial import InitialParameters
 from pyramses.hydro.parameters import MOST_SCALARS, GasBoundaries, GasRefinement, HydroParameters
+from pyramses.io.ways import WriterParameters
+from pyramses.mesh.balance import BalanceParameters
 from pyramses.mesh.boundaries import BoundaryParameters
 from pyramses.mesh.parameters import MeshParameters
+from pyramses.parallel.backends import ExchangeParameters
 from pyramses.plugin.discovery import ModuleParameters
+from pyramses.simulation.control import ControlParameters
 
 MOST_OUTPUTS = 1000
 
@@ -22,10 +26,8 @@ class RunParameters:
     nscalar: int = key("run_params", -1, "The number of passive scalars; -1 infers it.", least=-1, most=MOST_SCALARS)
     nstepmax: int = key("run_params", 1_000_000, "End after this many coarse steps.", least=0)
     ncontrol: int = key("run_params", 1, "Coarse steps between lines of the log.", least=1)
-    nrestart: int = key("run_params", 0, "Only 0: pyramses lacks restarts.", least=0)
-    nremap: int = key("run_params", 0, "Coarse steps between load balances; 0 balances when needed.", least=0)
-    remap_thresh: float = key(
-        "run_params", 0.05, "With nremap=0, balance when a rank has this fraction more work than the mean.", least=0
+    nrestart: int = key(
+        "run_params", 0, "Continue from this output; 0 starts afresh; -1 is `--restart latest`.", least=-1
     )
 
 
@@ -46,7 +48,7 @@ class OutputParameters:
     foutput: int = key(
         "output_params",
         1_000_000,
-        "Also write every this many coarse steps, step 0 included; 0 turns all outputs off.",
+        "Also write every this many coarse steps, step 0 included; 0 turns off all but checkpoints.",
         least=0,
     )
     output_dir: str = key("output_params", ".", "The folder for the outputs and history.csv.")
@@ -62,9 +64,13 @@ class UnitParameters:
 DECLARATIONS = (
     RunParameters,
     ModuleParameters,
+    BalanceParameters,
+    ExchangeParameters,
     MeshParameters,
     InitialParameters,
     OutputParameters,
+    WriterParameters,
+    ControlParameters,
     BoundaryParameters,
     GasBoundaries,
     HydroParameters,

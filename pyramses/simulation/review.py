@@ -20,10 +20,6 @@ def review(settings: Settings, mesh: Octree, has_modules: bool) -> None:
     run, hydro, refinement = settings.read(RunParameters), settings.read(HydroParameters), settings.read(GasRefinement)
     if not run.hydro:
         raise settings.error("hydro", "hydro is off, so there is nothing to evolve", "Set hydro=.true. in &RUN_PARAMS.")
-    if run.nrestart:
-        raise settings.error(
-            "nrestart", f"nrestart={run.nrestart} asks for a restart, which pyramses lacks", "Set nrestart=0."
-        )
     _check_memory(settings, mesh)
 
     depth = mesh.levelmax - mesh.levelmin

@@ -1,8 +1,11 @@
 """When a run writes outputs and when it ends, by RAMSES's rules."""
 
+import bisect
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from pyramses.config.settings import Settings
 from pyramses.simulation.parameters import OutputParameters, RunParameters
@@ -38,6 +41,22 @@ class Schedule:
                 f"as in RAMSES, nstepmax ends a run without an output; for one, set foutput={self.last_step}",
             )
 
+    def saved(self) -> dict[str, Any]:
+        return {"plan": self._plan(), "times_done": self._times_done, "next_interval": self._next_interval}
+
+    def restore(self, saved: Mapping[str, Any], clock: Clock, outputs_written: int) -> None:
+        """Go on as an unbroken run would; if the output times have changed, with those that lie ahead."""
+        self.outputs_written = outputs_written
+        if saved["plan"] == self._plan():
+            self._times_done, self._next_interval = saved["times_done"], saved["next_interval"]
+            return
+        self._times_done = bisect.bisect_right(self._times, clock.time)
+        if 0 < self._interval < math.inf:
+            self._next_interval = (clock.time // self._interval + 1) * self._interval
+
+    def _plan(self) -> list[float]:
+        return [self._interval, *self._times]
+
     def output_is_due(self, clock: Clock) -> bool:
         return bool(self._every_steps) and (
             clock.step % self._every_steps == 0 or self._listed_time_is_due(clock) or clock.time >= self._next_interval
@@ -56,10 +75,13 @@ class Schedule:
     def is_over(self, clock: Clock) -> bool:
         return clock.time >= self.end_time or clock.step >= self.last_step
 
+    def fraction_done(self, clock: Clock) -> float:
+        return 1.0 if self.is_over(clock) else max(clock.time / self.end_time, clock.step / self.last_step)
+
     def steps_left(self, clock: Clock) -> float:
         """If the time step stayed as it is."""
         by_time = max(self.end_time - clock.time, 0.0) / clock.dt if clock.dt else math.inf
-        return min(by_time, self.last_step - clock.step)
+        return min(by_time, max(self.last_step - clock.step, 0))
 
 
 def _output_times(settings: Settings, given: OutputParameters) -> tuple[list[float], float]:

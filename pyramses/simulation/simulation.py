@@ -1,42 +1,40 @@
 """A run: from a namelist to its outputs."""
 
-import dataclasses
-import json
-import math
+import contextlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 import pyramses
 from pyramses.compute.cache import cache_folder, monitor
+from pyramses.compute.threads import thread_count
 from pyramses.config.errors import PyramsesError
 from pyramses.config.namelist import parse, parse_assignment, read_text
 from pyramses.config.settings import Settings
 from pyramses.hydro.initial import InitialParameters, InitialState, UserFunction
 from pyramses.hydro.solver import HydroSolver
 from pyramses.hydro.survey import total_names
-from pyramses.io.folder import claim
-from pyramses.io.history import History
-from pyramses.io.layout import HISTORY
-from pyramses.io.writer import write_output
 from pyramses.mesh.balance import Balancer
 from pyramses.mesh.boundaries import read_boundaries
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.mesh.parameters import MeshParameters, read_mesh_parameters
+from pyramses.parallel.backends import ExchangeParameters, Exchanger
 from pyramses.parallel.startup import world
 from pyramses.plugin.discovery import declarations_of, discover, groups_of
 from pyramses.plugin.host import ModuleHost
 from pyramses.plugin.module import Module
+from pyramses.simulation.control import JobControl
+from pyramses.simulation.first_mesh import build_first_mesh
 from pyramses.simulation.inference import infer_layout
-from pyramses.simulation.log import Log
-from pyramses.simulation.parameters import DECLARATIONS, OutputParameters, RunParameters, UnitParameters
+from pyramses.simulation.log import Log, Progress
+from pyramses.simulation.parameters import DECLARATIONS, RunParameters
+from pyramses.simulation.recorder import CLOCK_COLUMNS, Recorder
+from pyramses.simulation.restart import LATEST, resume
 from pyramses.simulation.review import review
 from pyramses.simulation.schedule import Clock, Schedule
-from pyramses.simulation.step import Stepper
+from pyramses.simulation.step import BreakdownError, Stepper
 from pyramses.simulation.timers import Timers
-
-_CLOCK_COLUMNS = ("step", "time", "dt", "leaf_cells")
 
 
 class Simulation:
@@ -58,139 +56,126 @@ class Simulation:
     def __init__(self, settings: Settings, modules: Sequence[Module], folder: Path) -> None:
         self._settings, self._comm, self._run = settings, world(), settings.read(RunParameters)
         self._clock, self._timers, self._log = Clock(), Timers(), Log(speaks=self._comm.rank == 0)
-        self._folder = Path(settings.read(OutputParameters).output_dir)
 
         reference = settings.read(InitialParameters).init_function
         function = UserFunction(settings, reference, folder) if reference else None
         layout, self._why_ndim = infer_layout(settings, function, settings.read(MeshParameters).boxlen)
+        exchanger = Exchanger(self._comm, settings.read(ExchangeParameters).exchange_method)
         self._mesh = mesh = Octree(
-            self._comm, read_mesh_parameters(settings, layout.ndim), read_boundaries(settings, layout.ndim)
+            exchanger, read_mesh_parameters(settings, layout.ndim), read_boundaries(settings, layout.ndim)
         )
         self._hydro = HydroSolver(settings, mesh, layout)
-        taken = [*layout.conserved_names, *layout.primitive_names], [*_CLOCK_COLUMNS, *total_names(layout)]
+        taken = [*layout.conserved_names, *layout.primitive_names], [*CLOCK_COLUMNS, *total_names(layout)]
         self._modules = ModuleHost(modules, settings, mesh, lambda: self._clock.time, *taken)
         review(settings, mesh, has_modules=bool(modules))
         self._initial = InitialState(settings, layout, self._hydro.gas, function)
-        self._schedule = Schedule(settings)
-        self._balancer = Balancer(mesh, self._run.nremap, self._run.remap_thresh)
+        self._schedule, self._balancer = Schedule(settings), Balancer(settings, mesh)
         self._stepper = Stepper(mesh, self._hydro, self._modules, self._clock, self._timers)
+        self._recorder = Recorder(settings, self._hydro, self._modules, self._clock, self._schedule)
+        self._control = JobControl(settings, self._comm, self._recorder.folder.path)
 
     def run(self, overwrite: bool = False) -> None:
-        """Run to the end. Outputs of an earlier run are an error, unless `overwrite` lets them be deleted."""
-        with self._comm.failing_together():
+        """Run to the end, or until asked to pause. Outputs in the way are an error, unless `overwrite` is set."""
+        comm, folder = self._comm, self._recorder.folder
+        with comm.failing_together(), self._control.listening(), contextlib.ExitStack() as cleanup:
             if self._mesh.oct_counts:
                 raise PyramsesError("this Simulation has run; make another with from_namelist")
             monitor.announce = self._announce_compiling
+            for action in (monitor.stay_quiet, self._log.close, self._recorder.history.close):
+                cleanup.callback(action)
             try:
-                self._comm.on_root(lambda: claim(self._folder, overwrite, delete=False))
-                self._introduce()
-                self._build_first_mesh()
-                self._comm.on_root(lambda: claim(self._folder, overwrite, delete=True))
-                self._evolve()
-            finally:
-                monitor.announce = lambda: None
-                self._log.close()
-            self._log.timer_table(self._comm.allgather(self._timers.seconds()), self._stepper.cell_updates)
+                status = self._evolve(self._start(overwrite))
+            except BreakdownError as error:
+                comm.on_root(lambda: folder.set_status("failed"))
+                kept = f" The last good output is {self._recorder.last_output}." if self._recorder.last_output else ""
+                advice = "A smaller courant_factor, riemann='llf' or slope_type=1 may help."
+                raise PyramsesError(f"{error}\n  {advice}{kept}") from None
+            comm.on_root(lambda: folder.set_status(status))
+            self._conclude(status)
 
     def _announce_compiling(self) -> None:
         self._log.say(f"Compiling kernels for this kind of run; later runs take them from {cache_folder()}")
-        monitor.announce = lambda: None
+        monitor.stay_quiet()
 
     def _introduce(self) -> None:
-        mesh, scheme, ranks, say = self._mesh, self._hydro.scheme, self._comm.size, self._log.say
-        say(f"pyramses {pyramses.__version__}: {self._settings.source} on {ranks} rank{'s' * (ranks > 1)}")
+        mesh, scheme, say = self._mesh, self._hydro.scheme, self._log.say
+        ranks, threads = self._comm.size, thread_count()
+        team = f"{ranks} rank{'s' * (ranks > 1)} with {threads} thread{'s' * (threads > 1)}"
+        say(f"pyramses {pyramses.__version__}: {self._settings.source} on {team}")
         say(f"{mesh.ndim}-D ({self._why_ndim}), levels {mesh.levelmin} to {mesh.levelmax}; {mesh.boundaries}")
         say(f"MUSCL-Hancock, riemann={scheme.riemann}, slope_type={scheme.slope_type}, nscalar={scheme.nscalar}")
         for notice in self._settings.notices:
             say(f"note: {notice}")
 
+    def _start(self, overwrite: bool) -> bool:
+        """Get a mesh, and only then delete anything. Returns whether it came from an output."""
+        comm, recorder, wanted = self._comm, self._recorder, self._run.nrestart
+        if wanted != LATEST:
+            comm.on_root(lambda: recorder.folder.check_free(wanted or None, overwrite))
+        self._introduce()
+        found = None
+        if wanted:
+            self._timers.switch("restart")
+            found = resume(
+                wanted, recorder.folder, self._settings, recorder.parameters, self._mesh, self._balancer, self._log.say
+            )
+        if found:
+            recorder.restore(*found)
+        else:
+            if wanted:
+                self._log.say("There is no output to continue from: starting afresh")
+                comm.on_root(lambda: recorder.folder.check_free(0, overwrite))
+            build_first_mesh(self._mesh, self._fill, self._stepper, self._balancer)
+        comm.on_root(lambda: recorder.folder.clear(after=self._schedule.outputs_written))
+        comm.on_root(lambda: recorder.folder.set_status("running"))
+        return found is not None
+
     def _fill(self, level: Level) -> None:
+        self._timers.switch("start-up")
         self._initial.fill(level, self._mesh.dx(level), self._hydro.state[level])
         self._modules.initialise(level)
 
-    def _build_first_mesh(self) -> None:
-        """Set the state, flag and refine, over and over. The rounds are RAMSES's, for its first mesh."""
-        mesh = self._mesh
-        mesh.assemble(self._fill)
-        if mesh.levelmax == mesh.levelmin:
-            return
-        for number in range(mesh.levelmin + 1, mesh.levelmax + 1):
-            self._flag_all()
-            self._refine_and_fill()
-            if number not in mesh.oct_counts:
-                break
-        for _ in range(mesh.levelmax - mesh.levelmin + 1):
-            self._flag_all()
-            if not self._refine_and_fill():
-                break
-        self._flag_all()
-
-    def _flag_all(self) -> None:
-        levels = list(self._mesh)[::-1]
-        for level in levels:
-            self._stepper.settle(level)
-        for level in levels:
-            self._stepper.flag(level)
-
-    def _refine_and_fill(self) -> bool:
-        """Returns whether the mesh changed."""
-        self._timers.switch("start-up")
-        changed = self._comm.total(self._mesh.regrid(self._mesh.levelmin)) > 0
-        self._balancer.balance_if_uneven()
-        for level in self._mesh:
-            self._fill(level)
-        return changed
-
-    def _evolve(self) -> None:
+    def _evolve(self, is_written: bool) -> str:
+        """Take coarse steps, starting from a state that may already be an output. Returns the final status."""
         mesh, clock, schedule, timed = self._mesh, self._clock, self._schedule, self._timers.switch
-        history = History(self._folder / HISTORY)
         while True:
-            timed("regrid")
-            mesh.regrid(mesh.levelmin)
             timed("load balance")
             self._balancer.at_step(clock.step)
-
             timed("time step")
-            totals, cells = self._hydro.totals() | self._modules.totals(), mesh.leaf_cells()
-            if not all(map(math.isfinite, (totals["mass"], totals["total_energy"]))):
-                raise PyramsesError(f"the gas has a NaN at step {clock.step}, time {clock.time:g}")
-            timed("log and history")
-            if self._comm.rank == 0:
-                history.append(
-                    dict(zip(_CLOCK_COLUMNS, (clock.step, clock.time, clock.dt, sum(cells.values())), strict=True))
-                    | totals
-                )
-            if clock.step == 0:
-                self._log.begin(totals)
-            due, over = schedule.output_is_due(clock), schedule.is_over(clock)
-            in_full = due or over or clock.step % self._run.ncontrol == 0
-            self._log.step(clock, schedule, totals, cells, self._stepper.cell_updates, in_full)
+            totals = self._stepper.totals()
 
+            timed("log and history")
+            self._recorder.add_row(totals)
+            request, over = self._control.poll(), schedule.is_over(clock)
+            due = not is_written and (request is not None or schedule.output_is_due(clock))
+            in_full = due or over or is_written or clock.step % self._run.ncontrol == 0
+            progress = Progress(
+                totals, self._recorder.first_totals, mesh.leaf_cells(), self._stepper.cell_updates, self._balancer.load
+            )
+            self._log.step(clock, schedule, progress, in_full)
             if due:
                 timed("output")
-                self._write_output()
-            if over:
-                return
-            self._stepper.coarse_step()
+                self._log.say(
+                    f"Wrote {self._recorder.write_output()}" + (f", as {request.cause} asks" if request else "")
+                )
+            if request:
+                self._control.acknowledge(request)
+            if over or (request and request.status):
+                return request.status if request and not over else "completed"
 
-    def _write_output(self) -> None:
-        mesh, clock, gas = self._mesh, self._clock, self._hydro.gas
-        self._schedule.count_output(clock)
-        attributes = {
-            "time": clock.time,
-            "aexp": 1.0,
-            "nstep_coarse": clock.step,
-            "dt": clock.dt,
-            "ndim": mesh.ndim,
-            "boxlen": mesh.parameters.boxlen,
-            "levelmin": mesh.levelmin,
-            "levelmax": mesh.levelmax,
-            "gamma": gas.gamma,
-            "smallr": gas.smallr,
-            "pyramses_version": pyramses.__version__,
-            **dataclasses.asdict(self._settings.read(UnitParameters)),
-        }
-        resolved = self._settings.resolved()
-        resolved["run_params"] |= {"ndim": mesh.ndim, "nscalar": self._hydro.layout.nscalar}
-        texts = {"parameters": json.dumps(resolved), "namelist": self._settings.text}
-        self._log.say(f"Wrote {write_output(self._folder, self._schedule.outputs_written, mesh, attributes, texts)}")
+            start = Timers.working_clock() - self._comm.waited
+            self._stepper.coarse_step()
+            self._balancer.record(Timers.working_clock() - self._comm.waited - start)
+            timed("regrid")
+            mesh.regrid(mesh.levelmin)
+            is_written = False
+
+    def _conclude(self, status: str) -> None:
+        mesh, log = self._mesh, self._log
+        mesh.finish_exchanges()
+        log.close()
+        log.timer_table(self._comm.allgather(self._timers.seconds()))
+        if self._comm.size > 1:
+            tuned = ", ".join(f"{name} for {count}" for name, count in mesh.exchanger.choices().most_common())
+            log.say(f"Load balances: {self._balancer.moves}." + (f" Kinds of exchange: {tuned}." if tuned else ""))
+        log.farewell(status, self._stepper.cell_updates)

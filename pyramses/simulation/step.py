@@ -3,6 +3,7 @@
 import math
 
 from pyramses.config.errors import PyramsesError
+from pyramses.hydro.diagnosis import worst_cell
 from pyramses.hydro.solver import HydroSolver
 from pyramses.mesh.flagging import flag
 from pyramses.mesh.level import Level
@@ -11,11 +12,27 @@ from pyramses.plugin.host import ModuleHost
 from pyramses.simulation.schedule import Clock
 from pyramses.simulation.timers import Timers
 
+_COLLAPSED = 1e-10  # a coarse step below this fraction of the time so far
+
+
+class BreakdownError(PyramsesError):
+    """The run cannot go on. Raised on every rank."""
+
 
 class Stepper:
     def __init__(self, mesh: Octree, hydro: HydroSolver, modules: ModuleHost, clock: Clock, timers: Timers) -> None:
         self._mesh, self._hydro, self._modules, self._clock, self._timers = mesh, hydro, modules, clock, timers
         self.cell_updates = 0
+
+    def totals(self) -> dict[str, float]:
+        """The history's integrals. They also catch a NaN before it can reach an output."""
+        totals, clock = self._hydro.totals(), self._clock
+        if not all(map(math.isfinite, totals.values())):
+            cell = worst_cell(self._hydro, list(self._mesh))
+            raise BreakdownError(
+                f"the gas is not finite at step {clock.step}, time {clock.time:g}: see the cell at {cell}"
+            )
+        return totals | self._modules.totals()
 
     def coarse_step(self) -> None:
         """Advance every level. The mesh must already follow the flags."""
@@ -72,14 +89,15 @@ class Stepper:
             flag(self._mesh, level, (self._hydro.flag, self._modules.flag), between_subcycles)
 
     def _time_step(self, level: Level, longest: float) -> float:
-        dt = min(longest, self._hydro.time_step(level), self._modules.time_step(level))
-        if not self._clock.time < self._clock.time + dt < math.inf:
-            raise PyramsesError(
-                f"the time step of level {level.number} collapsed to {dt:g} at step {self._clock.step}, "
-                f"time {self._clock.time:g}: the gas has a NaN or an extreme speed."
-                "\n  Try riemann='llf', slope_type=1 or a smaller courant_factor."
+        clock, of_gas, of_modules = self._clock, self._hydro.time_step(level), self._modules.time_step(level)
+        least = _COLLAPSED * clock.time / self._mesh.steps_per_coarse_step(level.number)
+        if min(of_gas, of_modules) <= least:
+            cause = (
+                "a module asks for it" if of_modules < of_gas else f"see the cell at {worst_cell(self._hydro, [level])}"
             )
-        return dt
+            problem = f"the time step collapsed to {min(of_gas, of_modules):g}" if of_gas else "the gas is not finite"
+            raise BreakdownError(f"{problem} at step {clock.step}, time {clock.time:g}: {cause}")
+        return min(longest, of_gas, of_modules)
 
     def _module_phase(self, phase: str, level: Level, *arguments: float) -> None:
         self._timers.switch("modules")

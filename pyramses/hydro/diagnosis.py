@@ -1,0 +1,40 @@
+"""Find the cell at which a run went wrong."""
+
+import numpy as np
+
+from pyramses.hydro.gas import to_primitive
+from pyramses.hydro.solver import HydroSolver
+from pyramses.mesh.level import Level
+from pyramses.mesh.morton import cell_centres
+
+
+def _worst_on(hydro: HydroSolver, level: Level) -> tuple[float, int, int, str]:
+    """The own leaf cell with the shortest crossing time, or the first that is not finite; it sorts lowest."""
+    state, ndim, dx = hydro.state[level][: level.n_own], level.ndim, hydro.mesh.dx(level)
+    with np.errstate(all="ignore"):
+        primitive = np.array(to_primitive(list(state.swapaxes(0, 1)), ndim, hydro.gas))
+        speed = abs(primitive[1 : ndim + 1]).sum(axis=0) + ndim * np.sqrt(
+            hydro.gas.gamma * primitive[ndim + 1] / primitive[0]
+        )
+        crossing = np.where(np.isfinite(state).all(axis=1) & np.isfinite(speed), dx / speed, 0.0)
+    crossing[~level.is_leaf()] = np.inf
+    oct_, cell = np.unravel_index(np.argmin(crossing), crossing.shape)
+    place = ", ".join(
+        f"{name}={axis[0, cell]:.9g}" for name, axis in zip("xyz", cell_centres(level.coords[[oct_]], dx), strict=False)
+    )
+    values = ", ".join(
+        f"{name}={value:.6g}"
+        for name, value in zip(hydro.layout.primitive_names, primitive[:, oct_, cell], strict=True)
+    )
+    return (
+        float(crossing[oct_, cell]),
+        level.number,
+        int(level.keys[oct_]),
+        f"{place} on level {level.number}, with {values}",
+    )
+
+
+def worst_cell(hydro: HydroSolver, levels: list[Level]) -> str:
+    """In words, the same on every rank."""
+    mine = [_worst_on(hydro, level) for level in levels if level.n_own]
+    return min(cell for cells in hydro.mesh.comm.allgather(mine) for cell in cells)[-1]

@@ -1,0 +1,124 @@
+"""Rebuild the mesh from an output, on any number of ranks.
+
+Each rank reads an equal run of every dataset, in pieces, and passes the rows to their new owners.
+Nothing is used before its checksum has been found right.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pyramses.io.checksum import checksum
+from pyramses.io.layout import level_group
+from pyramses.io.snapshot import DamagedOutputError, members, opened, read_verified
+from pyramses.io.writer import PIECE_OCTS, columns_of
+from pyramses.mesh.hashtable import ABSENT
+from pyramses.mesh.level import Level
+from pyramses.mesh.morton import decode
+from pyramses.mesh.octree import Octree
+from pyramses.parallel.exchange import Delivery
+from pyramses.parallel.ksection import by_weight
+
+
+@dataclass(frozen=True)
+class Header:
+    """All of an output but its octs."""
+
+    path: Path
+    attributes: dict[str, Any]
+    parameters: dict[str, dict[str, Any]]
+    run_state: dict[str, Any]
+    oct_counts: dict[int, int]
+    variables: list[str]  # as field/name
+    checksums: dict[str, int]
+
+
+def read_header(path: Path) -> Header:
+    with opened(path) as file:
+        names: list[str] = []
+        file["levels"].visititems(
+            lambda _, item: names.append(item.name[1:]) if isinstance(item, h5py.Dataset) else None
+        )
+        read_verified(file["namelist"])
+        return Header(
+            path,
+            {name: np.asarray(file.attrs[name]).tolist() for name in file.attrs},
+            json.loads(read_verified(file["parameters"]).tobytes()),
+            json.loads(read_verified(file["run_state"]).tobytes()),
+            {int(number): len(level["key"]) for number, level in members(file["levels"]).items()},
+            sorted({name.split("/", 2)[2] for name in names if name.count("/") == 3}),
+            {name: int(file[name].attrs["checksum"]) for name in names},
+        )
+
+
+class _Share:
+    """This rank's run of rows of some datasets of one level. A failed read is held back until `verify`."""
+
+    def __init__(self, mesh: Octree, header: Header, number: int, names: list[str]) -> None:
+        self._comm, self._header, self._names = mesh.comm, header, names
+        count, ranks = header.oct_counts[number], mesh.comm.size
+        self.rows = range(count * mesh.comm.rank // ranks, count * (mesh.comm.rank + 1) // ranks)
+        self.longest = -(-count // ranks)
+        self._sums = np.zeros(len(names), np.int64)
+        self._failure = ""
+
+    def read(self, rows: range, targets: list[np.ndarray]) -> None:
+        try:
+            with opened(self._header.path) as file, np.errstate(over="ignore"):
+                for place, (name, target) in enumerate(zip(self._names, targets, strict=True) if rows else ()):
+                    file[name].read_direct(target, np.s_[rows.start : rows.stop])
+                    self._sums[place] += checksum(target, rows.start * target[0].size)
+        except DamagedOutputError as error:
+            self._failure = error.problem
+
+    def verify(self) -> None:
+        sums = self._comm.allreduce(self._sums, "sum").tolist()
+        if self._comm.total(bool(self._failure)):
+            raise DamagedOutputError(str(self._header.path), max(self._comm.allgather(self._failure)))
+        for name, found in zip(self._names, sums, strict=True):
+            if found != self._header.checksums[name]:
+                raise DamagedOutputError.by_checksum(self._header.path, name)
+
+
+def restore(mesh: Octree, header: Header, weigh: Callable[[int, np.ndarray], np.ndarray]) -> None:
+    """`weigh(level number, refined)` gives the weights of octs, by which they are shared out."""
+    skeleton: dict[int, list[np.ndarray]] = {}  # this rank's run of each level's keys and refined cells
+    for number in header.oct_counts:
+        share = _Share(mesh, header, number, [f"{level_group(number)}/{name}" for name in ("key", "refined")])
+        skeleton[number] = [np.empty(len(share.rows), np.int64), np.empty(len(share.rows), np.uint8)]
+        share.read(share.rows, skeleton[number])
+        share.verify()
+    if mesh.comm.size > 1:
+        positions = [mesh.domain.positions(number, decode(keys, mesh.ndim)) for number, (keys, _) in skeleton.items()]
+        weights = [weigh(number, refined) for number, (_, refined) in skeleton.items()]
+        tree = by_weight(mesh.comm, mesh.comm.size, mesh.extent, np.concatenate(positions), np.concatenate(weights))
+        mesh.domain = mesh.domain_of(tree)
+        del positions, weights
+    mesh.assemble(lambda level: _fill(mesh, header, level, skeleton.pop(level.number, [])))
+
+
+def _fill(mesh: Octree, header: Header, level: Level, skeleton: list[np.ndarray]) -> None:
+    inconsistent = DamagedOutputError(str(header.path), f"its level {level.number} does not fit the coarser one")
+    if mesh.oct_counts[level.number] != header.oct_counts.get(level.number):
+        raise inconsistent
+    columns = dict(list(columns_of(mesh, level).items())[len(skeleton) :])
+    share, strays = _Share(mesh, header, level.number, list(columns)), 0
+    for first in range(0, share.longest, PIECE_OCTS):
+        piece = slice(first, first + PIECE_OCTS)
+        keys, refined = (column[piece] for column in skeleton)
+        values = [np.zeros((len(keys), 1 << mesh.ndim)) for _ in columns]
+        share.read(share.rows[piece], values)
+        deliver = Delivery(mesh.comm, mesh.domain.owners(level.number, decode(keys, mesh.ndim)))
+        slots = level.table.find(deliver(keys))
+        known = slots != ABSENT
+        strays += not known.all()
+        for target, rows in zip([level.refined, *columns.values()], [refined, *values], strict=True):
+            target[slots[known]] = deliver(rows)[known]
+    share.verify()
+    if mesh.comm.total(strays):
+        raise inconsistent

@@ -1,0 +1,101 @@
+"""What a run leaves on disk: its history and its outputs, with all that a restart needs."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyramses
+from pyramses.config.errors import PyramsesError
+from pyramses.config.settings import Settings
+from pyramses.hydro.solver import HydroSolver
+from pyramses.io.folder import RunFolder
+from pyramses.io.history import History
+from pyramses.io.layout import HISTORY, output_folder
+from pyramses.io.reader import Header
+from pyramses.io.ways import read_way
+from pyramses.io.writer import write_output
+from pyramses.plugin.host import ModuleHost
+from pyramses.simulation.parameters import OutputParameters, UnitParameters
+from pyramses.simulation.schedule import Clock, Schedule
+
+CLOCK_COLUMNS = ("step", "time", "dt", "leaf_cells")
+
+
+class Recorder:
+    def __init__(
+        self, settings: Settings, hydro: HydroSolver, modules: ModuleHost, clock: Clock, schedule: Schedule
+    ) -> None:
+        self._settings, self._hydro, self._modules, self._clock, self._schedule = (
+            settings,
+            hydro,
+            modules,
+            clock,
+            schedule,
+        )
+        self._mesh, self._way = hydro.mesh, read_way(settings)
+        self.folder = RunFolder(Path(settings.read(OutputParameters).output_dir))
+        self.history = History(self.folder.path / HISTORY)
+        self.first_totals: Mapping[str, float] = {}
+        self.parameters = settings.resolved()
+        self.parameters["run_params"] |= {"ndim": hydro.layout.ndim, "nscalar": hydro.layout.nscalar}
+        del self.parameters["run_params"]["nrestart"]  # an output is the same whether or not the run was broken
+
+    @property
+    def last_output(self) -> Path | None:
+        number = self._schedule.outputs_written
+        return output_folder(self.folder.path, number) if number else None
+
+    def add_row(self, totals: Mapping[str, float]) -> None:
+        self.first_totals = self.first_totals or totals
+        if self._mesh.comm.rank == 0:
+            clock, cells = self._clock, sum(self._mesh.leaf_cells().values())
+            self.history.append(
+                {**dict(zip(CLOCK_COLUMNS, (clock.step, clock.time, clock.dt, cells), strict=True)), **totals}
+            )
+
+    def write_output(self) -> Path:
+        mesh, clock, gas = self._mesh, self._clock, self._hydro.gas
+        self.history.sync()
+        self._schedule.count_output(clock)
+        attributes = {
+            "time": clock.time,
+            "aexp": 1.0,
+            "nstep_coarse": clock.step,
+            "dt": clock.dt,
+            "ndim": mesh.ndim,
+            "boxlen": mesh.parameters.boxlen,
+            "levelmin": mesh.levelmin,
+            "levelmax": mesh.levelmax,
+            "gamma": gas.gamma,
+            "smallr": gas.smallr,
+            "pyramses_version": pyramses.__version__,
+            **dataclasses.asdict(self._settings.read(UnitParameters)),
+        }
+        texts = {
+            "namelist": self._settings.text,
+            "parameters": json.dumps(self.parameters),
+            "run_state": self._run_state(),
+        }
+        return write_output(self.folder.path, self._schedule.outputs_written, mesh, self._way, attributes, texts)
+
+    def _run_state(self) -> str:
+        state: dict[str, Any] = {
+            "schedule": self._schedule.saved(),
+            "first_totals": self.first_totals,
+            "periodic": self._mesh.boundaries.periodic.tolist(),
+            "modules": self._modules.saved_states(),
+        }
+        try:
+            return json.dumps(state)
+        except TypeError as error:
+            raise PyramsesError(f"what a module's save() returns must fit JSON: {error}") from None
+
+    def restore(self, number: int, header: Header) -> None:
+        """The inverse of `write_output`, but for the mesh."""
+        clock, state = self._clock, header.run_state
+        clock.time, clock.step, clock.dt = (header.attributes[name] for name in ("time", "nstep_coarse", "dt"))
+        self._schedule.restore(state["schedule"], clock, number)
+        self.first_totals = state["first_totals"]
+        self._modules.restore_states(state["modules"])
