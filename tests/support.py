@@ -32,11 +32,14 @@ def write_namelist(folder, extra="", **keys):
     return folder / "run.nml"
 
 
+def launcher(ranks):
+    return [shutil.which("mpirun", path=PATH), "-n", str(ranks)] if ranks > 1 else []
+
+
 def launch(*arguments, ranks=1, cwd=None, env=None):
     """Run Python in a new process, or on several ranks."""
-    launcher = [shutil.which("mpirun", path=PATH), "-n", str(ranks)] if ranks > 1 else []
     return subprocess.run(
-        [*launcher, sys.executable, *map(str, arguments)],
+        [*launcher(ranks), sys.executable, *map(str, arguments)],
         cwd=cwd,
         env=os.environ | {"PATH": PATH} | (env or {}),
         stdin=subprocess.DEVNULL,
@@ -63,6 +66,22 @@ def run(folder, ranks=1, plugins=(), extra="", **keys):
 
 def snapshots(folder):
     return [pyramses.load(output) for output in outputs_in(folder).values()]
+
+
+def files(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def differing(a, b):
+    return [name for name in a | b if a.get(name) != b.get(name)]
+
+
+def results(folder):
+    """What two runs with different settings must share: the history, and the mesh and fields of each output."""
+    found = {"history": (folder / "history.csv").read_bytes()}
+    for number, snapshot in enumerate(snapshots(folder)):
+        found |= {(number, name): snapshot.cells[name].tobytes() for name in snapshot.cells}
+    return found
 
 
 def history(folder):

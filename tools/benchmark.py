@@ -1,6 +1,7 @@
 """Time whole pyramses processes, optionally beside Fortran RAMSES. Run it with nothing else running."""
 
 import argparse
+import contextlib
 import os
 import re
 import shutil
@@ -8,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,34 +30,49 @@ class Measured:
         return float(re.findall(r"([\d.]+) million a second", self.log)[0])
 
 
-def measure(command: Sequence[str], case: str, options: Sequence[str] = (), cache: str | None = None) -> Measured:
-    environment = os.environ | {"PATH": PATH} | ({"PYRAMSES_CACHE_DIR": cache} if cache else {})
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.copy(CASES / f"{case}.nml", Path(folder, "run.nml"))
-        start, first_step, lines = time.perf_counter(), 0.0, []
-        with subprocess.Popen(
-            [*command, "run.nml", *options],
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            text=True,
-        ) as process:
-            for line in process.stdout or ():
-                lines.append(line)
-                if not first_step and line.split()[:1] == ["1"]:
-                    first_step = time.perf_counter() - start
-            _, status, usage = os.wait4(process.pid, 0)
-        seconds, log = time.perf_counter() - start, "".join(lines)
+def measure(command: Sequence[str], folder: str, environment: Mapping[str, str]) -> Measured:
+    start, first_step, lines = time.perf_counter(), 0.0, []
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        env={**os.environ, "PATH": PATH, **environment},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+        for line in process.stdout or ():
+            lines.append(line)
+            if not first_step and line.split()[:1] == ["1"]:
+                first_step = time.perf_counter() - start
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds, log = time.perf_counter() - start, "".join(lines)
     if status or "Run completed" not in log:
-        sys.exit(f"{' '.join(command)} failed on {case}:\n{log[-1000:]}")
+        sys.exit(f"{' '.join(command)} failed:\n{log[-1000:]}")
     return Measured(seconds, first_step, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), log)
 
 
-def pyramses(case: str, *settings: str, ranks: int = 1, cache: str | None = None) -> Measured:
+@contextlib.contextmanager
+def folder_with(case: str) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(CASES / f"{case}.nml", Path(folder, "run.nml"))
+        yield folder
+
+
+def python_on(ranks: int) -> list[str]:
     launcher = [shutil.which("mpirun", path=PATH) or "mpirun", "-n", str(ranks)] if ranks > 1 else []
+    return [*launcher, sys.executable]
+
+
+def pyramses_in(folder: str, *settings: str, ranks: int = 1, **environment: str) -> Measured:
     options = [word for setting in settings for word in ("--set", setting)]
-    return measure([*launcher, sys.executable, "-m", "pyramses"], case, options, cache)
+    return measure(
+        [*python_on(ranks), "-m", "pyramses", "run.nml", *options], folder, {"OMP_NUM_THREADS": "1"} | environment
+    )
+
+
+def pyramses(case: str, *settings: str, ranks: int = 1, **environment: str) -> Measured:
+    with folder_with(case) as folder:
+        return pyramses_in(folder, *settings, ranks=ranks, **environment)
 
 
 def warmed(case: str, *settings: str, ranks: int = 1) -> Measured:
@@ -71,7 +87,8 @@ def speed(arguments: argparse.Namespace) -> None:
             f"speed    {case:10s} {ours.seconds:6.1f} s, {ours.rate:.1f} M cells/s, {ours.peak_bytes / 2**20:.0f} MiB"
         )
         if arguments.ramses:
-            theirs = measure([arguments.ramses], case)
+            with folder_with(case) as folder:
+                theirs = measure([arguments.ramses, "run.nml"], folder, {})
             line += f"; RAMSES {theirs.seconds:.1f} s: {theirs.seconds / ours.seconds:.1f}x"
         print(line)
         if arguments.timers:
@@ -79,11 +96,13 @@ def speed(arguments: argparse.Namespace) -> None:
 
 
 def scaling(arguments: argparse.Namespace) -> None:
+    cores = arguments.ranks
     for case, settings in (("uniform", ("nstepmax=400", "foutput=400")), ("blast_amr", ("tout=0.002",))):
-        one, many = (warmed(case, *settings, ranks=ranks) for ranks in (1, arguments.ranks))
+        one, ranks = (warmed(case, *settings, ranks=count).seconds for count in (1, cores))
+        threads = pyramses(case, *settings, OMP_NUM_THREADS=str(cores)).seconds
         print(
-            f"scaling  {case:10s} {one.seconds:6.1f} s on 1 rank, "
-            f"{many.seconds:.1f} s on {arguments.ranks}: {one.seconds / many.seconds:.2f}x"
+            f"scaling  {case:10s} {one:6.1f} s; {cores} ranks {ranks:.1f} s ({one / ranks:.2f}x); "
+            f"{cores} threads {threads:.1f} s ({one / threads:.2f}x)"
         )
 
 
@@ -99,18 +118,45 @@ def size(_: argparse.Namespace) -> None:
 def startup(_: argparse.Namespace) -> None:
     for case in ("uniform", "blast_amr"):
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (pyramses(case, "nstepmax=1", cache=cache).first_step_seconds for _ in range(2))
+            cold, warm = (pyramses(case, "nstepmax=1", PYRAMSES_CACHE_DIR=cache).first_step_seconds for _ in range(2))
         print(f"startup  {case:10s} first step done after {cold:.1f} s with an empty cache, then {warm:.1f} s")
 
 
-PARTS = {part.__name__: part for part in (speed, scaling, size, startup)}
+def memory(_: argparse.Namespace) -> None:
+    settings = ("levelmin=8", "levelmax=8", "nstepmax=1", "foutput=1")
+    for ranks in (1, 2, 4, 12):
+        with folder_with("uniform") as folder:
+            writing = pyramses_in(folder, *settings, ranks=ranks).peak_bytes / 2**20
+            restarting = pyramses_in(folder, *settings, "nstepmax=2", "nrestart=2", ranks=ranks).peak_bytes / 2**20
+        print(
+            f"memory   256^3 on {ranks:2d} ranks: the largest takes {writing:.0f} MiB from a new start, "
+            f"{restarting:.0f} from a restart"
+        )
+
+
+def balance(_: argparse.Namespace) -> None:
+    log = pyramses("zoom", ranks=12).log
+    loads = [float(load) for load in re.findall(r" (\d\.\d{3})  3:", log)]
+    print(
+        f"balance  zoom on 12 ranks: the heaviest carries {min(loads):.3f} to {max(loads):.3f} of the mean "
+        f"over {len(loads)} steps"
+    )
+
+
+def transport(arguments: argparse.Namespace) -> None:
+    with folder_with("uniform") as folder:
+        script = CASES.with_name("time_transport.py")
+        subprocess.run([*python_on(arguments.ranks), script], cwd=folder, env=os.environ | {"PATH": PATH}, check=True)
+
+
+PARTS = {part.__name__: part for part in (speed, scaling, size, startup, transport, memory, balance)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--ramses", type=os.path.abspath, help="a 3-D hydro RAMSES executable, run on one core")
-    parser.add_argument("--ranks", type=int, default=2, help="for scaling (default: 2)")
+    parser.add_argument("--ranks", type=int, default=2, help="for scaling and transport (default: 2)")
     parser.add_argument("--timers", action="store_true", help="also print each speed case's timer table")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

@@ -47,20 +47,25 @@ class HydroSolver:
         self._flux, self._extra = Scratch(scheme.ndim * scheme.nflux, cells), Buffer(2, cells)
         self._registers: dict[int, Buffer] = {}
         self._sums = per_thread(lambda: accumulators(len(total_names(layout))))
-        self._fastest: dict[int, float] = {}
+        self.known_time_steps: dict[int, float] = {}  # from `totals`, until each level uses its own
 
     def totals(self) -> dict[str, float]:
         """Integrals over the box. The same look at the cells serves each level's next time step."""
         for sums in self._sums:
             sums[:] = 0
-        self._fastest = {level.number: self._survey(level, with_totals=True) for level in self.mesh}
+        mine = np.array([self._survey(level, with_totals=True) for level in self.mesh])
+        fastest = zip(self.mesh, self.mesh.comm.allreduce(mine, "max").tolist(), strict=True)
+        self.known_time_steps = {level.number: self._stable_step(level, speed) for level, speed in fastest}
         sums = self.mesh.comm.allreduce(carried(np.sum(self._sums, axis=0)), "sum")
         return dict(zip(total_names(self.layout), rounded(sums), strict=True))
 
     def time_step(self, level: Level) -> float:
         """Zero if a cell holds a NaN."""
-        known = self._fastest.pop(level.number, None)
-        fastest = self.mesh.comm.largest(self._survey(level, with_totals=False) if known is None else known)
+        if level.number in self.known_time_steps:
+            return self.known_time_steps.pop(level.number)
+        return self._stable_step(level, self.mesh.comm.largest(self._survey(level, with_totals=False)))
+
+    def _stable_step(self, level: Level, fastest: float) -> float:
         return stable_time_step(self.mesh.dx(level), fastest, self.parameters.courant_factor, self.gas.smallc)
 
     def _survey(self, level: Level, with_totals: bool) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pyramses.config.errors import InputError
-from pyramses.io.layout import DRAFT_SUFFIX, HISTORY, STATUS, data_name, outputs_in
+from pyramses.io.layout import DRAFT_SUFFIX, HISTORY, data_name, outputs_in
 
 
 class RunFolder:
@@ -40,10 +40,6 @@ class RunFolder:
         names = (output.with_suffix(f".damaged{index or ''}") for index in itertools.count())
         with self._explained():
             return output.rename(next(name for name in names if not name.exists()))
-
-    def set_status(self, status: str) -> None:
-        with self._explained():
-            (self.path / STATUS).write_text(status + "\n")
 
     def _outputs_after(self, after: int) -> dict[int, Path]:
         return {number: output for number, output in outputs_in(self.path).items() if number > after}

@@ -10,7 +10,6 @@ FORMAT = "pyramses"
 FORMAT_VERSION = 1
 HDF5_VERSIONS = ("v108", "v108")  # the oldest HDF5 file format whose metadata has checksums
 HISTORY = "history.csv"
-STATUS = "status.txt"
 DRAFT_SUFFIX = ".partial"
 
 CHECKSUM_STRIDE = np.uint64(0x9E3779B97F4A7C15)

@@ -22,7 +22,6 @@ from pyramses.mesh.level import Level
 from pyramses.mesh.morton import decode
 from pyramses.mesh.octree import Octree
 from pyramses.parallel.exchange import Delivery
-from pyramses.parallel.ksection import by_weight
 
 
 @dataclass(frozen=True)
@@ -96,8 +95,7 @@ def restore(mesh: Octree, header: Header, weigh: Callable[[int, np.ndarray], np.
     if mesh.comm.size > 1:
         positions = [mesh.domain.positions(number, decode(keys, mesh.ndim)) for number, (keys, _) in skeleton.items()]
         weights = [weigh(number, refined) for number, (_, refined) in skeleton.items()]
-        tree = by_weight(mesh.comm, mesh.comm.size, mesh.extent, np.concatenate(positions), np.concatenate(weights))
-        mesh.domain = mesh.domain_of(tree)
+        mesh.domain = mesh.domain.balanced(np.concatenate(positions), np.concatenate(weights))
         del positions, weights
     mesh.assemble(lambda level: _fill(mesh, header, level, skeleton.pop(level.number, [])))
 

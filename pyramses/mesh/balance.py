@@ -7,10 +7,10 @@ import numpy as np
 from pyramses.config.declare import key
 from pyramses.config.settings import Settings
 from pyramses.mesh.cellbits import all_cells
+from pyramses.mesh.domain import Domain
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.parallel.exchange import Delivery
-from pyramses.parallel.ksection import KSection, by_weight
 
 # An oct with no leaf cell is restricted and flagged, but takes no part in the sweep.
 _SWEPT_COST, _COVERED_COST = 4, 1
@@ -89,7 +89,7 @@ class Balancer:
     def balance_if_uneven(self) -> None:
         factor, threshold = self._time_factor(), self._given.remap_thresh
         self._measure(factor)
-        # Walls are flat, so a small mesh cannot be evened out; trying at every step would not help.
+        # A mesh of few octs cannot be evened out; trying at every step would not help.
         if self.load > max(1.0 + threshold, self._unavoidable + 0.1 * threshold):
             self._balance(factor)
             self._unavoidable = self.load
@@ -123,22 +123,22 @@ class Balancer:
         weights = np.concatenate([self.weights(level.number, level.refined[: level.n_own]) for level in mesh])
         if self._given.time_balance_alpha:
             weights *= round(factor * _TIME_FACTOR_UNIT)
-        tree = by_weight(mesh.comm, mesh.comm.size, mesh.extent, positions, weights)
+        domain = mesh.domain.balanced(positions, weights)
         loads = np.zeros(mesh.comm.size, np.int64)
-        np.add.at(loads, tree.owners(positions), weights)
+        np.add.at(loads, domain.tree.owners(positions), weights)
         loads = mesh.comm.allreduce(loads, "sum")
         self.load = float(loads.max() / loads.mean())
-        if not np.array_equal(tree.boxes, mesh.domain.tree.boxes):
+        if not np.array_equal(domain.tree.boxes, mesh.domain.tree.boxes):
             del positions, weights
-            migrate(mesh, tree)
+            migrate(mesh, domain)
             self.moves += 1
             self._busy_seconds = self._weight_done = 0.0
 
 
-def migrate(mesh: Octree, tree: KSection) -> None:
+def migrate(mesh: Octree, domain: Domain) -> None:
     """Hand every oct to its owner in a new decomposition. No value changes."""
     old = {level.number: (level, [field[level] for field in mesh.fields]) for level in mesh}
-    mesh.domain = mesh.domain_of(tree)
+    mesh.domain = domain
 
     def receive(level: Level) -> None:
         source, values = old.pop(level.number)

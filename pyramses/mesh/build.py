@@ -98,6 +98,21 @@ def _coords(coarser: Level, fathers: np.ndarray) -> np.ndarray:
     return coords
 
 
+def _by_owner(domain: Domain, coarser: Level, real: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cells whose children are this rank's; those whose children are not, by owner; and these owners."""
+    if domain.comm.size == 1:
+        return _cells(coarser, real), np.zeros(0, np.int64), np.zeros(0, np.int64)
+    number, ndim = coarser.number + 1, coarser.ndim
+    extents = domain.extents(number)
+    own = real & _children_within(coarser, extents.own, extents)
+    others = _cells(coarser, real ^ own)
+    owners = domain.owners(number, _coords(coarser, others))
+    is_own = owners == domain.comm.rank  # in a plane that a wall passes through
+    np.bitwise_or.at(own, others[is_own] >> ndim, (1 << (others[is_own] & (1 << ndim) - 1)).astype(np.uint8))
+    others, owners = others[~is_own], owners[~is_own]
+    return _cells(coarser, own), others[np.argsort(owners, kind="stable")], owners
+
+
 def _mirrored(coarser: Level, real: np.ndarray) -> np.ndarray:
     """The cells of the coarser level's images that lie right behind a wall from a cell of `real`."""
     mirrored = real.copy()
@@ -174,19 +189,15 @@ def finer_level(domain: Domain, coarser: Level) -> Level:
     extents = domain.extents(number)
     in_halo = _children_within(coarser, extents.halo, extents)
     real = coarser.refined & in_halo
-    own = real & _children_within(coarser, extents.own, extents)
+    own_cells, remote_cells, owners = _by_owner(domain, coarser, real)
     images = _mirrored(coarser, real) & in_halo
     fringe = dilated(real, coarser.near) & in_halo & ~(real | images)
-    own_cells, remote_cells, fringe_cells, image_cells = (
-        _cells(coarser, bits) for bits in (own, real ^ own, fringe, images)
-    )
+    fringe_cells, image_cells = _cells(coarser, fringe), _cells(coarser, images)
     n_own, n_real = len(own_cells), len(own_cells) + len(remote_cells)
     n_inside = n_real + len(fringe_cells)
 
-    owners = domain.owners(number, _coords(coarser, remote_cells))
     image_order, faces, spans = _sorted_images(domain, number, _coords(coarser, image_cells), n_inside)
-    remote_cells, image_cells = remote_cells[np.argsort(owners, kind="stable")], image_cells[image_order]
-    fathers = np.concatenate([own_cells, remote_cells, fringe_cells, image_cells])
+    fathers = np.concatenate([own_cells, remote_cells, fringe_cells, image_cells[image_order]])
 
     coords = _coords(coarser, fathers)
     keys = coarser.keys[fathers[:n_real] >> ndim] << ndim | fathers[:n_real] & (1 << ndim) - 1

@@ -1,9 +1,13 @@
 """Which octs a rank owns and which it keeps copies of, level by level.
 
-An oct belongs to the rank whose box holds its lower corner. A rank's halo reaches one oct past
-the octs that its box touches, so it depends on the box alone: two ranks can work out what they send
-each other without asking. That halo holds all that an owned oct needs: its neighbours, its children,
-and the coarse cells from which any missing neighbour is interpolated.
+An oct belongs to the rank whose box holds its position: its lower corner, in 64ths of the finest
+octs. A flat wall could give a whole plane of a small refined region only to one side, which leaves
+ranks a tenth off their share. So octs finer than the base level lean, by a number of 64ths that
+goes with their row, and a wall can pass through a plane. The base level's domains stay boxes.
+
+A rank's halo reaches one oct past the octs that its box touches, so it depends on the box alone: two
+ranks can work out what they send each other without asking. That halo holds all that an owned oct
+needs: its neighbours, its children, and the coarse cells from which any missing neighbour is interpolated.
 """
 
 from dataclasses import dataclass
@@ -12,8 +16,9 @@ import numpy as np
 
 from pyramses.mesh.boundaries import Boundaries
 from pyramses.parallel.backends import Exchanger
-from pyramses.parallel.ksection import KSection
+from pyramses.parallel.ksection import KSection, by_volume, by_weight
 
+LEAN_BITS = 6
 _DEEPEST_REACH = 3  # no halo reaches further into another rank's octs
 
 
@@ -22,22 +27,42 @@ class Extents:
     """Ranges `[axis, (first, end)]` of oct coordinates on one level. On a periodic axis they wrap."""
 
     periods: np.ndarray  # per axis: the octs across the box, or 0 if the axis has walls
-    own: np.ndarray
+    own: np.ndarray  # every oct here is this rank's; so may be some in the planes round it
     halo: np.ndarray
     private: np.ndarray  # the part of `own` that is in no other rank's halo
-    partners: list[tuple[int, np.ndarray]]  # the ranks that copy octs of this one, with their halos
+    partners: list[tuple[int, np.ndarray]]  # the ranks that may copy octs of this one, with their halos
+
+
+def _divided_up(values: np.ndarray, shift: int) -> np.ndarray:
+    return -(-values >> shift)
 
 
 class Domain:
-    """One decomposition of the box. Its walls are in units of the finest level's octs."""
+    """One decomposition of the box; into equal volumes unless a `tree` is given."""
 
-    def __init__(self, exchanger: Exchanger, tree: KSection, boundaries: Boundaries, levels: range) -> None:
-        self.exchanger, self.comm, self.tree, self.boundaries = exchanger, exchanger.comm, tree, boundaries
-        self._levelmin, self._levelmax = levels[0], levels[-1]
+    def __init__(
+        self, exchanger: Exchanger, boundaries: Boundaries, levels: range, tree: KSection | None = None
+    ) -> None:
+        self.exchanger, self.comm, self.boundaries, self._levels = exchanger, exchanger.comm, boundaries, levels
+        self.extent = 1 << self._shift(1)  # the box's side
+        # Walls between whole base octs make for thinner halos, where there are enough of those.
+        coarsest = min(max(levels[0], self.comm.size.bit_length() + 2), levels[-1])
+        self.tree = tree or by_volume(self.comm.size, boundaries.ndim, self.extent, 1 << self._shift(coarsest))
         self._extents: dict[int, Extents] = {}
 
+    def _shift(self, level: int) -> int:
+        return self._levels[-1] - level + LEAN_BITS
+
+    def balanced(self, positions: np.ndarray, weights: np.ndarray) -> "Domain":
+        """The decomposition that shares out these weights, given by all ranks together."""
+        tree = by_weight(self.comm, self.comm.size, self.extent, positions, weights, grain=1 << LEAN_BITS)
+        return Domain(self.exchanger, self.boundaries, self._levels, tree)
+
     def positions(self, level: int, coords: np.ndarray) -> np.ndarray:
-        return coords.astype(np.int64) << self._levelmax - level
+        corners = coords.astype(np.int64) << self._shift(level)
+        if level > self._levels[0] and self.boundaries.ndim > 1:
+            corners += coords[:, np.arange(-1, coords.shape[1] - 1)] & (1 << LEAN_BITS) - 1
+        return corners
 
     def owners(self, level: int, coords: np.ndarray) -> np.ndarray:
         return self.tree.owners(self.positions(level, coords))
@@ -48,20 +73,21 @@ class Domain:
         return self._extents[level]
 
     def _measure(self, level: int) -> Extents:
-        boxes, shift, across = self.tree.boxes, self._levelmax - level, 1 << level - 1
-        own = -(-boxes >> shift)
-        # Flux correction reads the fine octs beside every owned coarse cell.
-        end = 2 * -(-boxes[..., 1] >> shift + 1) if level > self._levelmin else own[..., 1]
-        halos = np.stack([(boxes[..., 0] >> shift) - 1, np.minimum(end, across) + 1], axis=-1)
+        boxes, rank, shift, across = self.tree.boxes, self.comm.rank, self._shift(level), 1 << level - 1
+        touched = np.stack([boxes[..., 0] >> shift, _divided_up(boxes[..., 1], shift)], axis=-1)
+        own, end = _divided_up(boxes[rank], shift), touched[..., 1]
+        if level > self._levels[0]:
+            own[:, 1] = _divided_up(boxes[rank, :, 1] >> LEAN_BITS, shift - LEAN_BITS)
+            # Flux correction reads the fine octs beside every owned coarse cell.
+            end = np.minimum(2 * _divided_up(boxes[..., 1], shift + 1), across)
+        halos = np.stack([touched[..., 0] - 1, end + 1], axis=-1)
         halos[(np.diff(boxes) == 0).any(axis=(1, 2))] = 0
-        periods, mine = np.where(self.boundaries.periodic, across, 0), own[self.comm.rank]
+        periods = np.where(self.boundaries.periodic, across, 0)
 
-        touching = np.zeros(halos.shape[:2], bool)
+        meets, (first, last) = np.zeros(halos.shape[:2], bool), touched[rank].T
         for turns in (-1, 0, 1):
             moved = halos + turns * periods[:, None]
-            touching |= np.maximum(moved[..., 0], mine[:, 0]) < np.minimum(moved[..., 1], mine[:, 1])
-        partners = [
-            (rank, halos[rank]) for rank in np.flatnonzero(touching.all(axis=1)).tolist() if rank != self.comm.rank
-        ]
-        margin = np.where(np.diff(boxes[self.comm.rank]) == across << shift, 0, _DEEPEST_REACH)
-        return Extents(periods, mine, halos[self.comm.rank], mine + margin * np.array([1, -1]), partners)
+            meets |= np.maximum(moved[..., 0], first) < np.minimum(moved[..., 1], last)
+        partners = [(other, halos[other]) for other in np.flatnonzero(meets.all(axis=1)).tolist() if other != rank]
+        margin = np.where(np.diff(boxes[rank]) == self.extent, 0, _DEEPEST_REACH)
+        return Extents(periods, own, halos[rank], own + margin * np.array([1, -1]), partners)

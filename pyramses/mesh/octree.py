@@ -1,6 +1,7 @@
 """The levels of the mesh and the fields on them, and how they follow the flags."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,7 +14,6 @@ from pyramses.mesh.hashtable import ABSENT
 from pyramses.mesh.level import Level
 from pyramses.mesh.parameters import MeshParameters
 from pyramses.parallel.backends import Exchanger
-from pyramses.parallel.ksection import KSection, by_volume
 
 
 class Octree:
@@ -22,13 +22,10 @@ class Octree:
     def __init__(self, exchanger: Exchanger, parameters: MeshParameters, boundaries: Boundaries) -> None:
         self.exchanger, self.comm, self.parameters, self.boundaries = exchanger, exchanger.comm, parameters, boundaries
         self.ndim, self.levelmin, self.levelmax = boundaries.ndim, parameters.levelmin, parameters.levelmax
-        self.extent = 1 << self.levelmax - 1  # the box's side, in the units of the k-section
         self.fields: list[MeshField] = []
         self.oct_counts: dict[int, int] = {}  # per level, over all ranks
         self._levels: dict[int, Level] = {}
-        # Walls between whole base octs make for thinner halos, where there are enough of those.
-        grain = 1 << max(0, self.levelmax - max(self.levelmin, self.comm.size.bit_length() + 2))
-        self.domain = self.domain_of(by_volume(self.comm.size, self.ndim, self.extent, grain))
+        self.domain = Domain(exchanger, boundaries, range(self.levelmin, self.levelmax + 1))
 
     def __getitem__(self, number: int) -> Level:
         return self._levels[number]
@@ -51,16 +48,13 @@ class Octree:
         return self.parameters.nsubcycle[number - self.levelmin]
 
     def steps_per_coarse_step(self, number: int) -> int:
-        return int(np.prod(self.parameters.nsubcycle[: number - self.levelmin], dtype=np.int64))
+        return math.prod(self.parameters.nsubcycle[: number - self.levelmin])
 
     def leaf_cells(self) -> dict[int, int]:
         """How many each level has, over all ranks."""
         return {
             number: (octs << self.ndim) - self.oct_counts.get(number + 1, 0) for number, octs in self.oct_counts.items()
         }
-
-    def domain_of(self, tree: KSection) -> Domain:
-        return Domain(self.exchanger, tree, self.boundaries, range(self.levelmin, self.levelmax + 1))
 
     def assemble(self, fill: Callable[[Level], None]) -> None:
         """Build the mesh anew from the base down. `fill` sets `refined`, `flags` and the fields of the own octs."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyramses.config.declare import key
-from pyramses.parallel.communicator import Communicator, Message, Wait, as_bytes, no_wait
+from pyramses.parallel.communicator import Communicator, Message, Wait, as_bytes, joined, no_wait
 from pyramses.parallel.routing import route
 from pyramses.parallel.tuner import Tuner
 
@@ -25,8 +25,7 @@ def _all_to_all(comm: Communicator, sends: Sequence[Message], receives: Sequence
     for side, messages in enumerate((sends, receives)):
         for rank, rows in messages:
             counts[side, rank] = len(rows)
-    packed = [as_bytes(rows) for _, rows in sends] or [np.empty(0, np.uint8)]
-    leaving = packed[0] if len(packed) == 1 else np.concatenate(packed)
+    leaving = joined([rows for _, rows in sends])
     if len(receives) == 1:
         return comm.start_all_to_all(leaving, counts[0], as_bytes(receives[0][1]), counts[1], row_bytes)
     arriving = np.empty(sum(rows.nbytes for _, rows in receives), np.uint8)
@@ -83,7 +82,7 @@ class Exchanger:
         comm.barrier()  # or the time would be that of the slowest rank's work
         start = time.perf_counter()
         BACKENDS[_NAMES[way]](comm, sends, receives, row_bytes)()
-        self._tuners[kind].record(way, time.perf_counter() - start)
+        self._tuners[kind].record(time.perf_counter() - start)
         return no_wait
 
     def choices(self) -> Counter[str]:

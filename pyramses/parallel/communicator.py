@@ -25,6 +25,11 @@ def as_bytes(array: np.ndarray) -> np.ndarray:
     return array.reshape(-1).view(np.uint8)
 
 
+def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Their bytes end to end; copied only if there are several."""
+    return as_bytes(arrays[0]) if len(arrays) == 1 else np.concatenate([np.empty(0, np.uint8), *map(as_bytes, arrays)])
+
+
 class Communicator:
     """Every method is collective, but for transfers, which only the ranks named in them must match."""
 
@@ -52,7 +57,7 @@ class Communicator:
         return item
 
     def start_transfer(self, sends: Sequence[Message], receives: Sequence[Message]) -> Wait:
-        """Begin to send and receive, with at most one message each way between two ranks."""
+        """Begin to send and receive. Messages between two ranks are matched in order."""
         for (_, source), (_, target) in zip(sends, receives, strict=True):
             target[...] = source
         return no_wait

@@ -12,6 +12,7 @@ import numpy as np
 from pyramses.parallel.communicator import Communicator
 
 _BINS = 32  # per round of the search for a wall
+_ROUND_WALL_BONUS = 0.002  # of a part's weight
 
 # From the nodes' boxes, their axes and k: the k - 1 inner walls of each node.
 _PlaceWalls = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
@@ -60,13 +61,14 @@ class KSection:
 
 
 def build(ranks: int, ndim: int, extent: int, place_walls: _PlaceWalls, cuts: list[Cut]) -> KSection:
+    """Cut depth by depth. Each cut is added to `cuts` at once, where `place_walls` can see it."""
     boxes = np.tile(np.array([0, extent], np.int64), (1, ndim, 1))
     for parts in prime_factors(ranks):
         nodes = np.arange(len(boxes))
         # Of equal axes the last is cut: it is the slowest in Morton order, so ranks hold long runs.
         axes = ndim - 1 - np.argmax(np.diff(boxes)[:, ::-1, 0], axis=1)
         spans = boxes[nodes, axes]
-        cuts.append(Cut(axes, place_walls(spans, axes, parts)))
+        cuts.append(Cut(axes, place_walls(boxes, axes, parts)))
         edges = np.hstack([spans[:, :1], cuts[-1].walls, spans[:, 1:]])
         boxes = np.repeat(boxes, parts, axis=0)
         boxes[np.arange(len(boxes)), np.repeat(axes, parts)] = np.stack([edges[:, :-1], edges[:, 1:]], -1).reshape(
@@ -78,19 +80,22 @@ def build(ranks: int, ndim: int, extent: int, place_walls: _PlaceWalls, cuts: li
 def by_volume(ranks: int, ndim: int, extent: int, grain: int = 1) -> KSection:
     """Boxes of equal volume, as nearly as walls at multiples of `grain` allow."""
 
-    def place_walls(spans: np.ndarray, _: np.ndarray, parts: int) -> np.ndarray:
+    def place_walls(boxes: np.ndarray, axes: np.ndarray, parts: int) -> np.ndarray:
+        spans = boxes[np.arange(len(boxes)), axes]
         grains = np.diff(spans) // grain
         return spans[:, :1] + (2 * grains * np.arange(1, parts) + parts) // (2 * parts) * grain
 
     return build(ranks, ndim, extent, place_walls, [])
 
 
-def by_weight(comm: Communicator, ranks: int, extent: int, positions: np.ndarray, weights: np.ndarray) -> KSection:
+def by_weight(
+    comm: Communicator, ranks: int, extent: int, positions: np.ndarray, weights: np.ndarray, grain: int = 1
+) -> KSection:
     """Boxes of equal weight. Each rank gives its own `positions[n, axis]` and their integer weights."""
     cuts: list[Cut] = []
     nodes = np.zeros(len(positions), np.int64)
 
-    def place_walls(spans: np.ndarray, axes: np.ndarray, parts: int) -> np.ndarray:
+    def place_walls(boxes: np.ndarray, axes: np.ndarray, parts: int) -> np.ndarray:
         nonlocal nodes
         if cuts:
             nodes = cuts[-1].descend(nodes, positions)
@@ -98,18 +103,23 @@ def by_weight(comm: Communicator, ranks: int, extent: int, positions: np.ndarray
         line = nodes * extent + positions[np.arange(len(positions)), axes[nodes]]
         order = np.argsort(line)
         line, running = line[order], np.concatenate([[0], np.cumsum(weights[order])])
-        origins = np.arange(len(spans))[:, None] * extent
+        spans, origins = boxes[np.arange(len(boxes)), axes], np.arange(len(boxes))[:, None] * extent
 
         def weight_below(marks: np.ndarray) -> np.ndarray:
             return comm.allreduce(running[np.searchsorted(line, marks)], "sum")
 
-        return equal_weight_walls(spans + origins, parts, weight_below) - origins
+        return equal_weight_walls(spans + origins, parts, weight_below, grain) - origins
 
     return build(ranks, positions.shape[1], extent, place_walls, cuts)
 
 
-def equal_weight_walls(spans: np.ndarray, parts: int, weight_below: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Narrow a bracket round each wall with ever finer histograms, then take its better end."""
+def equal_weight_walls(
+    spans: np.ndarray, parts: int, weight_below: Callable[[np.ndarray], np.ndarray], grain: int
+) -> np.ndarray:
+    """Narrow a bracket round each wall with ever finer histograms, then take its better end.
+
+    A multiple of `grain` is taken instead where it does nearly as well.
+    """
     ends = weight_below(spans)
     targets = ends[:, :1] + np.diff(ends) * np.arange(1, parts) / parts
     brackets = np.repeat(spans[:, None, :], parts - 1, axis=1)
@@ -117,5 +127,8 @@ def equal_weight_walls(spans: np.ndarray, parts: int, weight_below: Callable[[np
         marks = brackets[..., :1] + np.diff(brackets) * np.arange(_BINS + 1) // _BINS
         short = (weight_below(marks)[..., 1:-1] < targets[..., None]).sum(axis=-1, keepdims=True)
         brackets = np.take_along_axis(marks, short + np.arange(2), axis=-1)
-    better = np.argmin(abs(weight_below(brackets) - targets[..., None]), axis=-1)
-    return np.take_along_axis(brackets, better[..., None], axis=-1)[..., 0]
+    rounded = np.stack([brackets[..., 0] // grain, -(-brackets[..., 1] // grain)], axis=-1) * grain
+    candidates = np.concatenate([rounded.clip(spans[:, :1, None], spans[:, 1:, None]), brackets], axis=-1)
+    misses = abs(weight_below(candidates) - targets[..., None])
+    misses[..., 2:] += (grain > 1) * _ROUND_WALL_BONUS * np.diff(ends)[..., None] / parts
+    return np.sort(np.take_along_axis(candidates, np.argmin(misses, axis=-1)[..., None], axis=-1)[..., 0])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyramses.parallel.communicator import Communicator, Message, as_bytes
+from pyramses.parallel.communicator import Communicator, Message, as_bytes, joined
 from pyramses.parallel.ksection import prime_factors
 
 
@@ -42,16 +42,24 @@ def depths(ranks: int) -> list[Depth]:
     return found
 
 
-def _bundled(parcels: Sequence[_Parcel]) -> np.ndarray:
-    labels = [number for parcel in parcels for number in (parcel.source, parcel.destination, len(parcel.data))]
-    return np.concatenate([as_bytes(np.array(labels, np.int64)), *(parcel.data for parcel in parcels)])
+def _swap(comm: Communicator, leaving: dict[int, list[_Parcel]]) -> list[_Parcel]:
+    """Trade parcels with some partners: first how many and how large, then their labels and their bytes."""
+    notices, bundles = [], []
+    for rank, parcels in leaving.items():
+        labels = np.array([(parcel.source, parcel.destination, len(parcel.data)) for parcel in parcels], np.int64)
+        data = joined([parcel.data for parcel in parcels])
+        notices.append((rank, np.array([len(labels), len(data)], np.int64)))
+        bundles += [(rank, labels), (rank, data)]
+    expected = [(rank, np.empty(2, np.int64)) for rank in leaving]
+    comm.transfer(notices, expected)
+    arriving = {rank: (np.empty((count, 3), np.int64), np.empty(size, np.uint8)) for rank, (count, size) in expected}
+    comm.transfer(bundles, [(rank, array) for rank, arrays in arriving.items() for array in arrays])
 
-
-def _unbundled(bundle: np.ndarray, count: int) -> list[_Parcel]:
-    start, parcels = 24 * count, []
-    for source, destination, size in bundle[:start].view(np.int64).reshape(count, 3).tolist():
-        parcels.append(_Parcel(source, destination, bundle[start : start + size]))
-        start += size
+    parcels = []
+    for labels, data in arriving.values():
+        for source, destination, size in labels.tolist():
+            parcels.append(_Parcel(source, destination, data[:size]))
+            data = data[size:]
     return parcels
 
 
@@ -59,17 +67,8 @@ def route(comm: Communicator, sends: Sequence[Message]) -> dict[int, np.ndarray]
     """Deliver messages to any ranks. Returns the bytes that came for this one, by sender. Collective."""
     held = [_Parcel(comm.rank, destination, as_bytes(array)) for destination, array in sends]
     for depth in depths(comm.size):
-        partners = depth.partners(comm.rank)
-        by_hop: dict[int, list[_Parcel]] = {rank: [] for rank in (comm.rank, *partners)}
+        by_hop: dict[int, list[_Parcel]] = {rank: [] for rank in (comm.rank, *depth.partners(comm.rank))}
         for parcel in held:
             by_hop[depth.next_hop(comm.rank, parcel.destination)].append(parcel)
-        leaving = [(rank, _bundled(by_hop[rank])) for rank in partners]
-        notices = [(rank, np.array([len(by_hop[rank]), len(bundle)])) for rank, bundle in leaving]
-        expected = [(rank, np.empty(2, np.int64)) for rank in partners]
-        comm.transfer(notices, expected)
-        arriving = [(rank, np.empty(size, np.uint8)) for rank, (_, size) in expected]
-        comm.transfer(leaving, arriving)
-        held = by_hop[comm.rank]
-        for (_, bundle), (_, (count, _)) in zip(arriving, expected, strict=True):
-            held += _unbundled(bundle, int(count))
+        held = by_hop.pop(comm.rank) + _swap(comm, by_hop)
     return {parcel.source: parcel.data for parcel in held}

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-TRIAL_ROUNDS = 4
-PROBE_INTERVAL = 200  # exchanges
+TRIAL_ROUNDS = 3
+PROBE_COST = 0.01  # probes are spaced so that they add this fraction to the time in exchanges
+LEAST_PROBE_INTERVAL = 100  # exchanges
 AVERAGE_WEIGHT = 0.05
 GAIN_TO_SWITCH = 0.2
 
@@ -13,36 +14,36 @@ GAIN_TO_SWITCH = 0.2
 class Tuner:
     """A round gives each way one exchange. The first rounds are the trial; later ones are probes.
 
-    Rounds fall on fixed counts, and `slowest` gives every rank the same times, so all ranks switch together.
+    `slowest` gives every rank the same times, so all ranks probe and switch together.
     """
 
     def __init__(self, ways: int, slowest: Callable[[np.ndarray], np.ndarray]) -> None:
         self.chosen = 0
-        self._slowest, self._exchanges = slowest, 0
-        self._round, self._averages = np.zeros(ways), np.full(ways, np.inf)
+        self._slowest, self._averages = slowest, np.full(ways, np.inf)
+        self._round: list[float] = []
+        self._rounds_done = self._until_probe = 0
 
     def next(self) -> tuple[int, bool]:
         """The way for the next exchange, and whether to time it and call `record`."""
-        count, ways = self._exchanges, len(self._round)
-        self._exchanges += 1
-        if self._in_trial:
-            return count % ways, True
-        return (count % PROBE_INTERVAL, True) if count % PROBE_INTERVAL < ways else (self.chosen, False)
+        if self._until_probe:
+            self._until_probe -= 1
+            return self.chosen, False
+        return len(self._round), True
 
-    @property
-    def _in_trial(self) -> bool:
-        return self._exchanges <= TRIAL_ROUNDS * len(self._round)
-
-    def record(self, way: int, seconds: float) -> None:
-        self._round[way] = seconds
-        if way < len(self._round) - 1:
+    def record(self, seconds: float) -> None:
+        self._round.append(seconds)
+        if len(self._round) < len(self._averages):
             return
-        times = self._slowest(self._round)
-        if self._in_trial:  # the least time, since a first use also pays for connections and buffers
+        times, self._round = np.maximum(self._slowest(np.array(self._round)), 1e-9), []
+        self._rounds_done += 1
+        in_trial = self._rounds_done <= TRIAL_ROUNDS
+        if in_trial:  # the least time, since a first use also pays for connections and buffers
             self._averages = np.minimum(self._averages, times)
-        else:
-            # One stall of the machine must not count as a hundred slow exchanges.
+        else:  # capped, so that one stall of the machine does not count as a hundred slow exchanges
             self._averages += AVERAGE_WEIGHT * (np.minimum(times, 4 * self._averages) - self._averages)
         best = int(np.argmin(self._averages))
-        if self._in_trial or self._averages[best] < (1 - GAIN_TO_SWITCH) * self._averages[self.chosen]:
+        if in_trial or self._averages[best] < (1 - GAIN_TO_SWITCH) * self._averages[self.chosen]:
             self.chosen = best
+        if self._rounds_done >= TRIAL_ROUNDS:
+            excess = float(np.sum(self._averages / self._averages[self.chosen] - 1))
+            self._until_probe = max(LEAST_PROBE_INTERVAL, round(excess / PROBE_COST))

@@ -74,7 +74,7 @@ class Log:
             self.say(
                 f"{clock.step:7d} {clock.time:12.5e} {clock.dt:10.3e} {progress.drift('mass'):9.1e} "
                 f"{progress.drift('total_energy'):10.1e} {rate:8.2f} {_duration(left):>9} {progress.load:5.3f}"
- f"  {levels}"
+                f"  {levels}"
             )
 
     def close(self) -> None:

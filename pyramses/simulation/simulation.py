@@ -76,8 +76,7 @@ class Simulation:
 
     def run(self, overwrite: bool = False) -> None:
         """Run to the end, or until asked to pause. Outputs in the way are an error, unless `overwrite` is set."""
-        comm, folder = self._comm, self._recorder.folder
-        with comm.failing_together(), self._control.listening(), contextlib.ExitStack() as cleanup:
+        with self._comm.failing_together(), self._control.listening(), contextlib.ExitStack() as cleanup:
             if self._mesh.oct_counts:
                 raise PyramsesError("this Simulation has run; make another with from_namelist")
             monitor.announce = self._announce_compiling
@@ -86,11 +85,9 @@ class Simulation:
             try:
                 status = self._evolve(self._start(overwrite))
             except BreakdownError as error:
-                comm.on_root(lambda: folder.set_status("failed"))
                 kept = f" The last good output is {self._recorder.last_output}." if self._recorder.last_output else ""
                 advice = "A smaller courant_factor, riemann='llf' or slope_type=1 may help."
                 raise PyramsesError(f"{error}\n  {advice}{kept}") from None
-            comm.on_root(lambda: folder.set_status(status))
             self._conclude(status)
 
     def _announce_compiling(self) -> None:
@@ -127,7 +124,6 @@ class Simulation:
                 comm.on_root(lambda: recorder.folder.check_free(0, overwrite))
             build_first_mesh(self._mesh, self._fill, self._stepper, self._balancer)
         comm.on_root(lambda: recorder.folder.clear(after=self._schedule.outputs_written))
-        comm.on_root(lambda: recorder.folder.set_status("running"))
         return found is not None
 
     def _fill(self, level: Level) -> None:

@@ -25,13 +25,12 @@ class Stepper:
         self.cell_updates = 0
 
     def totals(self) -> dict[str, float]:
-        """The history's integrals. They also catch a NaN before it can reach an output."""
-        totals, clock = self._hydro.totals(), self._clock
+        """The history's integrals. Taking them also stops a broken state before it can become an output."""
+        totals = self._hydro.totals()
         if not all(map(math.isfinite, totals.values())):
-            cell = worst_cell(self._hydro, list(self._mesh))
-            raise BreakdownError(
-                f"the gas is not finite at step {clock.step}, time {clock.time:g}: see the cell at {cell}"
-            )
+            raise self._breakdown("the gas is not finite", list(self._mesh))
+        for level in self._mesh:
+            self._check(level, self._hydro.known_time_steps[level.number])
         return totals | self._modules.totals()
 
     def coarse_step(self) -> None:
@@ -89,15 +88,22 @@ class Stepper:
             flag(self._mesh, level, (self._hydro.flag, self._modules.flag), between_subcycles)
 
     def _time_step(self, level: Level, longest: float) -> float:
-        clock, of_gas, of_modules = self._clock, self._hydro.time_step(level), self._modules.time_step(level)
-        least = _COLLAPSED * clock.time / self._mesh.steps_per_coarse_step(level.number)
-        if min(of_gas, of_modules) <= least:
-            cause = (
-                "a module asks for it" if of_modules < of_gas else f"see the cell at {worst_cell(self._hydro, [level])}"
-            )
-            problem = f"the time step collapsed to {min(of_gas, of_modules):g}" if of_gas else "the gas is not finite"
-            raise BreakdownError(f"{problem} at step {clock.step}, time {clock.time:g}: {cause}")
+        of_gas, of_modules = self._hydro.time_step(level), self._modules.time_step(level)
+        self._check(level, of_gas)
+        if self._has_collapsed(level, of_modules):
+            raise self._breakdown(f"a module's time step on level {level.number} collapsed to {of_modules:g}", [])
         return min(longest, of_gas, of_modules)
+
+    def _has_collapsed(self, level: Level, dt: float) -> bool:
+        return dt * self._mesh.steps_per_coarse_step(level.number) <= _COLLAPSED * self._clock.time
+
+    def _check(self, level: Level, dt: float) -> None:
+        if self._has_collapsed(level, dt):
+            raise self._breakdown(f"the time step collapsed to {dt:g}" if dt else "the gas is not finite", [level])
+
+    def _breakdown(self, problem: str, suspects: list[Level]) -> BreakdownError:
+        cell = f": see the cell at {worst_cell(self._hydro, suspects)}" if suspects else ""
+        return BreakdownError(f"{problem} at step {self._clock.step}, time {self._clock.time:g}{cell}")
 
     def _module_phase(self, phase: str, level: Level, *arguments: float) -> None:
         self._timers.switch("modules")

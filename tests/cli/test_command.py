@@ -2,12 +2,11 @@ import contextlib
 import os
 import pty
 import re
-import shutil
 import subprocess
 import sys
 
 import pytest
-from support import PATH, ROOT, blast, command, history, snapshots, steps, write_namelist
+from support import ROOT, blast, command, history, launcher, snapshots, steps, write_namelist
 
 import pyramses
 
@@ -21,10 +20,10 @@ def test_the_log_has_the_steps_and_the_timers(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     rows = [line.split() for line in done.stdout.splitlines() if re.match(r" +\d+ +\d\.\d+e", line)]
     assert [row[0] for row in rows] == ["0", "2", "4", "5"]
-    step, time, _, mass, energy, rate, left, *levels = rows[-1]
+    step, time, _, mass, energy, rate, left, load, *levels = rows[-1]
     assert float(time) == pytest.approx(history(tmp_path)["time"][int(step)], rel=1e-5)
     assert max(abs(float(mass)), abs(float(energy))) < 1e-14 < float(rate)
-    assert left == "0:00:00"
+    assert (left, load) == ("0:00:00", "1.000")
     assert levels == [f"{level}:{(snapshots(tmp_path)[-1].cells['level'] == level).sum()}" for level in (3, 4, 5)]
     assert re.search(r"(?s)activity.*hydro sweep.*total.*Run completed", done.stdout)
     assert "|" not in done.stdout
@@ -33,11 +32,10 @@ def test_the_log_has_the_steps_and_the_timers(tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="the terminal behind a launcher is found through /proc")
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_terminal_gets_a_progress_bar(tmp_path, ranks):
-    launcher = [shutil.which("mpirun", path=PATH), "-n", "2"] if ranks > 1 else []
     namelist = write_namelist(tmp_path, **blast(1, levelmin=4, levelmax=4), **steps(3))
     screen, terminal = pty.openpty()
     subprocess.run(
-        [*launcher, sys.executable, "-m", "pyramses", namelist],
+        [*launcher(ranks), sys.executable, "-m", "pyramses", namelist],
         stdin=subprocess.DEVNULL,
         stdout=terminal,
         env=dict(os.environ),
@@ -57,6 +55,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path, ranks):
         ([], "the following arguments are required: namelist"),
         (["none.nml"], "none.nml: cannot read the namelist: No such file"),
         ([EXAMPLES[0], "--set", "levelmx=3"], "--set levelmx=3: unknown key levelmx\n  Did you mean levelmax?"),
+        ([EXAMPLES[0], "--restart", "last"], "neither an output's number nor 'latest'"),
         ([EXAMPLES[0], "--set", "levelmax"], "expected key=value"),
     ],
 )

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from pyramses.mesh import tiles
 from pyramses.mesh.boundaries import REFLECTING, Boundaries, Wall
 from pyramses.mesh.build import base_level, finer_level
-from pyramses.mesh.domain import Domain
+from pyramses.mesh.domain import LEAN_BITS, Domain
 from pyramses.mesh.morton import encode
+from pyramses.parallel.backends import Exchanger
 from pyramses.parallel.communicator import Communicator
 from pyramses.parallel.ksection import by_weight
 
@@ -33,14 +34,14 @@ class Mesh:
                 for c in nested
                 if np.linalg.norm(np.array(c) / (1 << number - 1) - centre) < radius and random.random() < 0.97
             }
-        extent = 1 << numbers[-1] - 1
+        extent = 1 << numbers[-1] - 1 + LEAN_BITS
         tree = by_weight(
             Communicator(), ranks, extent, random.integers(0, extent, (2 * ranks, ndim)), np.ones(2 * ranks, int)
         )
         walls = {face: Wall(REFLECTING, face, ((-1, 1),) * ndim) for face in range(2 * ndim) if walled[face // 2]}
         self.ranks = []
         for rank in range(ranks):
-            domain = Domain(SimpleNamespace(rank=rank), tree, Boundaries(ndim, walls), numbers)
+            domain = Domain(Exchanger(SimpleNamespace(rank=rank, size=ranks)), Boundaries(ndim, walls), numbers, tree)
             levels = [base_level(domain, levelmin)]
             for number in numbers[1:]:
                 level = levels[-1]

@@ -5,7 +5,8 @@ from support import blast, command, launch, snapshots, steps, write_namelist
 
 DELIVERY = """
 import numpy as np
-from pyramses.parallel.exchange import Delivery
+from pyramses.parallel.exchange import Delivery, ExchangePlan
+from pyramses.parallel.backends import BACKENDS, Exchanger
 from pyramses.parallel.ksection import by_weight
 from pyramses.parallel.communicator import Communicator
 from pyramses.parallel.startup import world
@@ -17,6 +18,20 @@ mine = rows[comm.rank * 100 : comm.rank * 100 + 100]
 assert np.array_equal(Delivery(comm, mine[:, 0] % 3)(mine), rows[rows[:, 0] % 3 == comm.rank])
 shared, alone = by_weight(comm, 6, 1024, mine, mine[:, 1]), by_weight(Communicator(), 6, 1024, rows, rows[:, 1])
 assert np.array_equal(shared.boxes, alone.boxes)
+
+# Every rank copies the first row of the next rank and the last two of the one before.
+after, before = (comm.rank + 1) % 3, (comm.rank - 1) % 3
+sends, receives = [(before, np.array([0])), (after, np.array([2, 3]))], [(after, slice(4, 5)), (before, slice(5, 7))]
+for method in ("auto", *BACKENDS):
+    plan = ExchangePlan(Exchanger(comm, method), 0, *(sorted(side, key=lambda m: m[0]) for side in (sends, receives)))
+    for _ in range(15):
+        values = np.arange(14).reshape(7, 2) + 100 * comm.rank
+        plan.forward(values)
+        assert values[4:, 1].tolist() == [1 + 100 * after, 5 + 100 * before, 7 + 100 * before]
+        own = values[:4].copy()
+        plan.reverse(values)
+        assert np.array_equal(values[:4], own * [[2], [1], [2], [2]])
+    assert len({str(choices) for choices in comm.allgather(plan.exchanger.choices())}) == 1
 print("ok")
 """
 
@@ -32,7 +47,7 @@ class Faulty(pyramses.Module):
 """
 
 
-def test_rows_arrive_and_walls_do_not_depend_on_who_holds_the_weights():
+def test_rows_arrive_both_ways_and_walls_do_not_depend_on_who_holds_the_weights():
     done = launch("-c", DELIVERY, ranks=3)
     assert (done.returncode, done.stdout.count("ok")) == (0, 3), done.stderr
 

@@ -75,11 +75,25 @@ def test_names_that_would_clash_are_refused(tmp_path, declared):
         run(tmp_path, plugins=[type("Clash", (pyramses.Module,), declared)()], **AT_REST, **steps(1))
 
 
-def test_a_nan_stops_the_run_before_it_reaches_an_output(tmp_path):
-    class Spoiler(pyramses.Module):
-        def after_hydro(self, cells, dt):
-            cells["total_energy"][0, 0] = np.nan
+def test_a_modules_fields_and_saved_state_cross_a_restart(tmp_path):
+    class Counter(pyramses.Module):
+        fields = ("calls",)
+        count = 0
 
-    with pytest.raises(pyramses.PyramsesError, match="NaN"):
-        run(tmp_path, plugins=[Spoiler()], **AT_REST, nstepmax=5, foutput=1)
-    assert len(snapshots(tmp_path)) == 1
+        def after_hydro(self, cells, dt):
+            self.count += 1
+            cells["calls"] += self.count
+
+        def save(self):
+            return self.count
+
+        def restore(self, saved):
+            self.count = saved
+
+    keys = AT_REST | {"levelmax": 4, "foutput": 2}
+    run(tmp_path, plugins=[Counter()], nstepmax=2, **keys)
+    with pytest.raises(pyramses.PyramsesError, match=r"fields cannot change.*modules/calls"):
+        run(tmp_path, nstepmax=4, nrestart=2, **keys)
+    assert run(tmp_path, plugins=[Counter()], nstepmax=4, nrestart=2, **keys).cells["calls"] == pytest.approx(
+        1 + 2 + 3 + 4
+    )

@@ -70,6 +70,7 @@ def test_dimensions_and_scalars_are_inferred(tmp_path, keys, ndim, scalars):
         ({"p_region": -1.0}, "p_region", "is negative"),
         ({"nscalar": 0, "var_region": 1.0}, "var_region", "but nscalar=0"),
         ({"init_function": "none.py:f"}, "init_function", "there is no file"),
+        ({"nrestart": -2}, "nrestart", "at least -1"),
         (walls(3, 1), "bound_type", "has no d_bound"),
         (walls(1, 0), "bound_type", "no boundary on the opposite face"),
         (walls(1, 1) | {"ibound_max": (1, 1)}, "ibound_min", "does not cover one face"),
