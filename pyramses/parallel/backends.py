@@ -1,7 +1,7 @@
 """Three ways to carry the same messages, and the choice between them. Starting an exchange is collective."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
@@ -68,21 +68,22 @@ class Exchanger:
 
     def __init__(self, comm: Communicator, method: str = "auto") -> None:
         self.comm, self._method = comm, method
-        self._tuners: dict[Hashable, Tuner] = {}
+        self._tuners: dict[Hashable, Tuner] = defaultdict(
+            lambda: Tuner(len(BACKENDS), lambda seconds: comm.allreduce(seconds, "max"))
+        )
 
     def start(self, kind: Hashable, sends: Sequence[Message], receives: Sequence[Message], row_bytes: int) -> Wait:
         comm = self.comm
         if self._method != "auto":
             return BACKENDS[self._method](comm, sends, receives, row_bytes)
-        if kind not in self._tuners:
-            self._tuners[kind] = Tuner(len(BACKENDS), lambda seconds: comm.allreduce(seconds, "max"))
-        way, timed = self._tuners[kind].next()
+        tuner = self._tuners[kind]
+        way, timed = tuner.next()
         if not timed:
             return BACKENDS[_NAMES[way]](comm, sends, receives, row_bytes)
         comm.barrier()  # or the time would be that of the slowest rank's work
         start = time.perf_counter()
         BACKENDS[_NAMES[way]](comm, sends, receives, row_bytes)()
-        self._tuners[kind].record(time.perf_counter() - start)
+        tuner.record(time.perf_counter() - start)
         return no_wait
 
     def choices(self) -> Counter[str]:
