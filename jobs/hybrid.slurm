@@ -1,6 +1,6 @@
 #!/bin/bash
 # Fewer ranks, each with several threads. From the run's folder: sbatch hybrid.slurm run.nml
-# Submit it again to continue. Keep `hours` equal to --time.
+# Once it has ended, submit it again to continue. Keep `hours` equal to --time.
 #SBATCH --job-name=pyramses
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=16

@@ -1,6 +1,6 @@
 #!/bin/bash
 # One rank per core. From the run's folder: sbatch mpi.slurm run.nml
-# Submit it again to continue. Keep `hours` equal to --time.
+# Once it has ended, submit it again to continue. Keep `hours` equal to --time.
 #SBATCH --job-name=pyramses
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=64

@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import pyramses
 from pyramses.config.errors import PyramsesError, report
+from pyramses.parallel import signals
 
 _EXAMPLES = """examples:
   pyramses namelists/sod.nml
@@ -70,21 +71,24 @@ def _run(arguments: argparse.Namespace) -> None:
     Simulation.from_namelist(arguments.namelist, overrides=overrides).run(overwrite=arguments.overwrite)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    # No run calls BLAS, whose idle threads would only compete with other ranks.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def _main(argv: Sequence[str] | None) -> int:
     from pyramses.parallel.startup import LauncherError, world
 
     try:
-        with world().failing_together():
+        with world().failing_together(), signals.listening():
             if arguments := world().on_root(lambda: _parse(argv)):
                 _run(arguments)
     except LauncherError as error:
         error.report_once()
-    except KeyboardInterrupt:
-        return 130
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         report(error)
     else:
         return 0
     return 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # No run calls BLAS, whose idle threads would only compete with other ranks.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with signals.listening():  # before the imports, which are slow on a cluster's file system
+        return _main(argv)

@@ -23,6 +23,8 @@ def report(error: BaseException) -> None:
     """Print a known failure as its message, and any other with its traceback."""
     if isinstance(error, PyramsesError):
         text = f"pyramses: error: {error}\n"
+    elif isinstance(error, KeyboardInterrupt):
+        text = "pyramses: interrupted\n"
     elif isinstance(error, MemoryError):
         text = f"pyramses: error: out of memory. {error}\n  Lower levelmax, refine less, or run on more nodes.\n"
     else:

@@ -41,6 +41,7 @@ class Assignment:
     subscript: str | None
     values: list[Any]
     place: str
+    unparsed: str = ""  # from the command line, where the key's type says how to read it
 
 
 @dataclass
@@ -105,9 +106,9 @@ def parse_assignment(text: str, place: str) -> Assignment:
     if not (key := re.match(rf"\s*(?:(?P<group>\w+)\.)?{_KEY}", text, re.IGNORECASE)):
         raise InputError(place, "expected key=value", "For example: --set levelmax=8")
     value = text[key.end() :].strip()
-    is_bare_path = "'" not in value and '"' not in value and re.search(r"/|\.py\b", value)
-    values = [value] if is_bare_path else parse_values(value, key["name"], place)
-    return Assignment((key["group"] or "").lower(), key["name"].lower(), key["subscript"], values, place)
+    if not value:
+        raise InputError(place, f"{key['name']} is given no value")
+    return Assignment((key["group"] or "").lower(), key["name"].lower(), key["subscript"], [], place, value)
 
 
 def parse(text: str, source: str) -> Namelist:

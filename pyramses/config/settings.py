@@ -4,12 +4,13 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 from pyramses.config.declare import Key, closest, keys_of, spelled
 from pyramses.config.errors import InputError, PyramsesError
 from pyramses.config.foreign import LACKING_GROUPS, LACKING_KEYS, UNNEEDED_KEYS, Lacking
-from pyramses.config.namelist import Assignment, Namelist
+from pyramses.config.namelist import Assignment, Namelist, parse_values
 
 Parameters = TypeVar("Parameters")
 
@@ -32,8 +33,12 @@ class Settings:
         self._unneeded: dict[str, None] = {}
 
         self._check_groups()
-        for assignment in (*namelist.assignments, *overrides):
+        for assignment in namelist.assignments:
             self._apply(assignment)
+        for assignment in overrides:
+            if assignment.subscript is None:  # a list replaces the namelist's, rather than its first values
+                self._given.pop(assignment.name, None)
+            self._apply(replace(assignment, values=self._parsed(assignment)))
         if self._unneeded:
             self.notices.append(f"{self.source}: accepted and not needed: {', '.join(self._unneeded)}")
 
@@ -63,11 +68,12 @@ class Settings:
             self.notice(unused[0], f"{reason}, so further values of {', '.join(unused)} have no effect")
 
     def resolved(self) -> dict[str, dict[str, Any]]:
-        """Every key's value by group. An array ends with the last element that was given."""
+        """Every key's value by group. An array ends with the last element given; a time never set is None."""
         groups: dict[str, dict[str, Any]] = {}
         for name, declared in self._keys.items():
             given = self.given(name)
             values = [given.get(at, declared.default) for at in range(max(given, default=0) + 1)]
+            values = [None if value == math.inf else value for value in values]
             groups.setdefault(declared.group, {})[name] = values if declared.shape else values[0]
         return groups
 
@@ -88,6 +94,13 @@ class Settings:
                 advice = f"Did you mean &{near.upper()}?" if near else "Remove it, or add the module that reads it."
                 raise InputError(place, f"unknown group &{group.upper()}", advice)
             self.notices.append(f"{place}: &{group.upper()} has no effect, since nothing switches it on")
+
+    def _parsed(self, override: Assignment) -> list[Any]:
+        """Text needs no quotes here, since a shell would strip them."""
+        declared, text = self._keys.get(override.name), override.unparsed
+        if declared and declared.kind is str and text[0] not in "'\"":
+            return [*text.split(",")] if declared.shape else [text]
+        return parse_values(text, override.name, override.place)
 
     def _apply(self, assignment: Assignment) -> None:
         name, place = assignment.name, assignment.place

@@ -115,11 +115,16 @@ class InitialState:
             )
         arrays = [name for name in vars(given) if isinstance(getattr(given, name), tuple)]
         settings.notice_beyond(arrays, given.nregion, f"nregion={given.nregion}")
+        for region, kind in enumerate(given.region_type[: given.nregion]):
+            if kind == "square" and not any(region in settings.given(name) for name in ("d_region", "p_region")):
+                problem = f"nregion={given.nregion}, but region {region + 1} has neither d_region nor p_region"
+                raise settings.error("nregion", problem, "Give its state, or lower nregion.")
         for name in ("d_region", "p_region"):
             for kind, value in zip(given.region_type[: given.nregion], getattr(given, name), strict=False):
                 if kind == "square" and value < 0:
                     raise settings.error(name, f"{name}={value} is negative")
 
+    @np.errstate(over="ignore")  # the run names the cell that is not finite
     def fill(self, level: Level, dx: float, state: np.ndarray) -> None:
         """Set the level's own octs, from the values at the centres of their cells."""
         step = _CELLS_AT_ONCE >> level.ndim

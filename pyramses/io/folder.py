@@ -1,13 +1,13 @@
 """The folder that a run writes into. Only rank 0 touches it through this class."""
 
 import contextlib
-import itertools
+import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 from pyramses.config.errors import InputError
-from pyramses.io.layout import DRAFT_SUFFIX, HISTORY, data_name, outputs_in
+from pyramses.io.layout import DRAFT_SUFFIX, HISTORY, data_name, move_aside, outputs_in
 
 
 class RunFolder:
@@ -33,13 +33,12 @@ class RunFolder:
         with self._explained():
             drafts = self.path.glob(f"output_[0-9][0-9][0-9][0-9][0-9]*{DRAFT_SUFFIX}")
             for output in [*reversed(self._outputs_after(after).values()), *drafts]:
-                shutil.rmtree(output)
+                (os.unlink if output.is_symlink() else shutil.rmtree)(output)
 
     def set_aside(self, output: Path) -> Path:
         """Free a damaged output's number without deleting it."""
-        names = (output.with_suffix(f".damaged{index or ''}") for index in itertools.count())
         with self._explained():
-            return output.rename(next(name for name in names if not name.exists()))
+            return move_aside(output, output.name + ".damaged{}")
 
     def _outputs_after(self, after: int) -> dict[int, Path]:
         return {number: output for number, output in outputs_in(self.path).items() if number > after}

@@ -8,6 +8,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pyramses.config.errors import PyramsesError
+from pyramses.io.layout import move_aside
+
+_SET_ASIDE = "history_earlier{}.csv"
 
 
 class History:
@@ -16,14 +19,25 @@ class History:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file: BinaryIO | None = None
+        self._size = 0
 
     def append(self, row: Mapping[str, float]) -> None:
         with self._explained():
             if self._file is None:
                 self._file = self._open_before(int(row["step"]), (",".join(row) + "\n").encode())
+            elif os.fstat(self._file.fileno()).st_size != self._size:
+                raise PyramsesError(f"{self._path} has changed under this run: is another one writing into its folder?")
             line = (",".join(map(repr, row.values())) + "\n").encode()
             while line:
                 line = line[self._file.write(line) :]
+            self._size = self._file.tell()
+
+    def set_aside_if_begun(self) -> Path | None:
+        """Keep a stored table that goes past step 0, under another name."""
+        with self._explained(), contextlib.suppress(FileNotFoundError):
+            if self._path.read_bytes().count(b"\n") > 2:
+                return move_aside(self._path, _SET_ASIDE)
+        return None
 
     def sync(self) -> None:
         if self._file is not None:
@@ -42,7 +56,7 @@ class History:
                     earlier = itertools.takewhile(lambda line: _is_whole_row_before(line, step), stored)
                     kept = len(header) + sum(map(len, earlier))
             if not kept:  # other columns: the old table stays, under another name
-                self._path.replace(self._path.with_stem(f"{self._path.stem}_before_step_{step}"))
+                move_aside(self._path, _SET_ASIDE)
         file = self._path.open("ab", buffering=0)
         file.truncate(kept)
         if not kept:

@@ -1,5 +1,7 @@
 """The names and the checksum formula of an output. docs/outputs.md describes the format."""
 
+import itertools
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -45,3 +47,9 @@ def scrambled(salted: Any) -> Any:
     """An element's term in a checksum, from its word plus its number times `CHECKSUM_STRIDE`."""
     mixed = (salted ^ salted >> _HALF) * _SCRAMBLE
     return mixed ^ mixed >> _HALF
+
+
+def move_aside(path: Path, name: str) -> Path:
+    """Rename something to `name`, with a number in place of its {} if that is needed to overwrite nothing."""
+    candidates = (path.with_name(name.format(index or "")) for index in itertools.count())
+    return path.rename(next(candidate for candidate in candidates if not os.path.lexists(candidate)))

@@ -73,12 +73,18 @@ def opened(path: Path) -> Iterator[h5py.File]:
         raise DamagedOutputError(str(path), f"the file is damaged or cut short ({error})") from None
 
 
+def _fingerprint(file: h5py.File) -> list[int]:
+    base = next(iter(members(file["levels"]).values()))
+    return [int(dataset.attrs["checksum"]) for dataset in (file["parameters"], base["hydro/total_energy"])]
+
+
 class Cells(Mapping[str, np.ndarray]):
     """One-dimensional arrays over the leaf cells: coarse levels first, each in Morton order. Read on each access."""
 
     def __init__(self, path: Path, file: h5py.File) -> None:
         self._path, self._ndim = path, int(file.attrs["ndim"])
         self._boxlen, self._gamma, self._smallr = (float(file.attrs[name]) for name in ("boxlen", "gamma", "smallr"))
+        self._fingerprint = _fingerprint(file)
         self._axes = "xyz"[: self._ndim]
         base = next(iter(members(file["levels"]).values()))
         self._stored = {
@@ -115,6 +121,8 @@ class Cells(Mapping[str, np.ndarray]):
             raise KeyError(f"no field {name!r}; " + (f"did you mean {near!r}?" if near else f"there are {self._names}"))
         parts = []
         with opened(self._path) as file:
+            if _fingerprint(file) != self._fingerprint:
+                raise InputError(str(self._path), "another run has replaced this output", "Load it again.")
             for number, level in members(file["levels"]).items():
                 leaf = read_verified(level["refined"])[:, None] >> np.arange(1 << self._ndim, dtype=np.uint8) & 1 == 0
                 parts.append(np.broadcast_to(self._on_level(name, int(number), level), leaf.shape)[leaf])

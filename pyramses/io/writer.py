@@ -5,6 +5,7 @@ into pieces of its Morton order; in each round every writing rank collects one p
 """
 
 import contextlib
+import itertools
 import os
 import shutil
 from collections.abc import Iterator, Mapping
@@ -44,6 +45,15 @@ def columns_of(mesh: Octree, level: Level) -> dict[str, np.ndarray]:
     return columns
 
 
+def _add_groups(file: h5py.File, dataset: str) -> None:
+    """Older HDF5 stamps the time on the groups that it creates by itself, so that no two files are equal."""
+    timeless = h5py.h5p.create(h5py.h5p.GROUP_CREATE)
+    timeless.set_obj_track_times(False)
+    for group in itertools.accumulate(dataset.split("/")[:-1], "{}/{}".format):
+        if group not in file:
+            h5py.h5g.create(file.id, group.encode(), gcpl=timeless)
+
+
 def _lay_out(path: Path, mesh: Octree, attributes: Mapping[str, Any], texts: Mapping[str, str]) -> dict[str, int]:
     """Create the file with room for every dataset, and return their offsets."""
     offsets = {}
@@ -55,6 +65,7 @@ def _lay_out(path: Path, mesh: Octree, attributes: Mapping[str, Any], texts: Map
             file.create_dataset(name, data=np.bytes_(data)).attrs["checksum"] = checksum(np.frombuffer(data, np.uint8))
         for level in mesh:
             for name, rows in columns_of(mesh, level).items():
+                _add_groups(file, name)
                 early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
                 shape = (mesh.oct_counts[level.number], *rows.shape[1:])

@@ -131,7 +131,7 @@ class MpiCommunicator(Communicator):
             yield
         except _JobFailed:
             raise
-        except (Exception, SystemExit) as error:  # a user's code may call sys.exit on one rank
+        except BaseException as error:  # Ctrl-C or sys.exit on one rank would leave the others waiting, too
             self._fail(error)
             raise _JobFailed(1) from None
 

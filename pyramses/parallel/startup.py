@@ -75,7 +75,9 @@ def world() -> Communicator:
     raise LauncherError(
         f"{launcher} started {copies} copies, but it does not match mpi4py's library ({library}), "
         f"so each would run alone.\n  Use the mpirun that came with {library} "
-        f"(pip's is beside {sys.executable}), or give srun the right --mpi.",
+        f"(pip's is beside {sys.executable}), or give srun the right --mpi."
+        + "\n  To run alone inside a step of many tasks, unset SLURM_STEP_NUM_TASKS."
+        * (launcher == "srun"),
         copy,
     )
 

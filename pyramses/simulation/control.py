@@ -1,19 +1,16 @@
 """Requests from outside a run: signals, the stop file and the wall clock."""
 
-import contextlib
 import enum
 import signal
-import threading
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from types import FrameType
 
 import numpy as np
 
 from pyramses.config.declare import key
 from pyramses.config.settings import Settings
+from pyramses.parallel import signals
 from pyramses.parallel.communicator import Communicator
 
 STOP_FILE = "stop"
@@ -53,21 +50,7 @@ class JobControl:
         self._deadline = _PROCESS_START + allowed if given.walltime_hrs > 0 else np.inf
         if given.walltime_hrs > 0 >= allowed:
             settings.notice("walltime_hrs", "minutes_dump takes all of walltime_hrs, so each job takes one step")
-        self._received = {signal.SIGTERM: 0, signal.SIGUSR1: 0}
-        self._served = 0  # SIGUSR1s
         self._last_poll: float | None = None
-
-    @contextlib.contextmanager
-    def listening(self) -> Iterator[None]:
-        """A signal is only counted: the ranks act on it together, at the next coarse step."""
-
-        def count(number: int, _: FrameType | None) -> None:
-            self._received[signal.Signals(number)] += 1
-
-        with contextlib.ExitStack() as stack:
-            for number in self._received if threading.current_thread() is threading.main_thread() else ():
-                stack.callback(signal.signal, number, signal.signal(number, count) or signal.SIG_DFL)
-            yield
 
     def poll(self) -> Request | None:
         """What any rank has been asked; the same answer on all. Call it once for each coarse step."""
@@ -76,13 +59,9 @@ class JobControl:
         # A job always takes one step, or a chain of short jobs would never advance.
         late = before is not None and now + (now - before) > self._deadline
         stop = self._comm.rank == 0 and self._stop_file.is_file()
-        mine = np.array([stop, self._received[signal.SIGTERM], late, self._received[signal.SIGUSR1]], np.int64)
-        stop, terminate, late, checkpoints = self._comm.allreduce(mine, "max").tolist()
-        # Ranks get one signal at different times; counting keeps it from being served twice.
-        checkpoint, self._served = checkpoints > self._served, checkpoints
-        return next(
-            (request for request, made in zip(Request, (stop, terminate, late, checkpoint), strict=True) if made), None
-        )
+        mine = np.array([stop, signals.take(signal.SIGTERM), late, signals.take(signal.SIGUSR1)], np.int64)
+        made = self._comm.allreduce(mine, "max")
+        return next((request for request, is_made in zip(Request, made, strict=True) if is_made), None)
 
     def acknowledge(self, request: Request) -> None:
         if request is Request.STOP_FILE and self._comm.rank == 0:

@@ -35,7 +35,7 @@ class Recorder:
             schedule,
         )
         self._mesh, self._way = hydro.mesh, read_way(settings)
-        self.folder = RunFolder(Path(settings.read(OutputParameters).output_dir))
+        self.folder = RunFolder(Path(settings.read(OutputParameters).output_dir).expanduser())
         self.history = History(self.folder.path / HISTORY)
         self.first_totals: Mapping[str, float] = {}
         self.parameters = settings.resolved()
@@ -48,7 +48,7 @@ class Recorder:
         return output_folder(self.folder.path, number) if number else None
 
     def add_row(self, totals: Mapping[str, float]) -> None:
-        self.first_totals = self.first_totals or totals
+        self.first_totals = self.first_totals or {name: totals[name] for name in ("mass", "total_energy")}
         if self._mesh.comm.rank == 0:
             clock, cells = self._clock, sum(self._mesh.leaf_cells().values())
             self.history.append(
@@ -88,8 +88,8 @@ class Recorder:
             "modules": self._modules.saved_states(),
         }
         try:
-            return json.dumps(state)
-        except TypeError as error:
+            return json.dumps(state, allow_nan=False)
+        except (TypeError, ValueError) as error:
             raise PyramsesError(f"what a module's save() returns must fit JSON: {error}") from None
 
     def restore(self, number: int, header: Header) -> None:

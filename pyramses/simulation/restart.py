@@ -53,16 +53,17 @@ def resume(
         else:
             found = number, header
             break
-    if len(damaged) > 1 and not found:  # more likely a fault of the system than of every file
+    if not found and max(outputs, default=0) > 1:  # starting afresh would throw work away
         advice = "Check that the file system is sound. To start afresh, move them away."
-        raise InputError(str(folder.path), f"none of its {len(damaged)} outputs can be read", advice)
+        raise InputError(str(folder.path), "none of its outputs can be read", advice)
     for output in damaged:
         say(f"warning: {output} is set aside as {comm.on_root(partial(folder.set_aside, output))}")
     if found:
         step, time = header.attributes["nstep_coarse"], header.attributes["time"]
         say(f"Continuing from {outputs[found[0]]}: step {step}, time {time:g}")
         for name, before, now in _changes(header.parameters, parameters):
-            say(f"note: {name} was {_shown(before)} and is now {_shown(now)}")
+            moot = ", but initial conditions no longer apply" * (name in parameters["init_params"])
+            say(f"note: {name} was {_shown(before)} and is now {_shown(now)}{moot}")
     return found
 
 
@@ -73,7 +74,7 @@ def _header_of(output: Path, number: int) -> Header:
 
 
 def _shown(value: Any) -> str:
-    return ",".join(map(spelled, value)) if isinstance(value, list) else spelled(value)
+    return ",".join("unset" if one is None else spelled(one) for one in (value if isinstance(value, list) else [value]))
 
 
 def _changes(stored: dict[str, dict[str, Any]], current: dict[str, dict[str, Any]]) -> Iterator[tuple[str, Any, Any]]:

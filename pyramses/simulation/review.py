@@ -5,9 +5,11 @@ import os
 
 from pyramses.config.settings import Settings
 from pyramses.hydro.parameters import GasRefinement, HydroParameters
+from pyramses.mesh.boundaries import OUTFLOW
 from pyramses.mesh.octree import Octree
 from pyramses.simulation.parameters import RunParameters
 
+_REGION_SHAPE = ("x_refine", "y_refine", "z_refine", "a_refine", "b_refine", "exp_refine")
 _GRADIENTS = ("err_grad_d", "err_grad_u", "err_grad_p")
 
 
@@ -38,6 +40,17 @@ def review(settings: Settings, mesh: Octree, has_modules: bool) -> None:
             )
         else:
             settings.notice("beta_fix", "beta_fix has no effect without pressure_fix=.true.")
+    for names, is_met, condition in (
+        (("remap_thresh",), not any(settings.given("nremap").values()), "nremap=0"),
+        (("minutes_dump",), settings.given("walltime_hrs"), "walltime_hrs"),
+        (("niter_riemann",), hydro.riemann == "exact", "riemann='exact'"),
+        (_REGION_SHAPE, settings.given("r_refine"), "r_refine"),
+        (("mass_sph",), settings.given("m_refine"), "m_refine"),
+        *(((f"floor_{name[-1]}",), name in gradients, name) for name in _GRADIENTS),
+        (("no_inflow",), OUTFLOW in mesh.boundaries.kinds, "an outflow boundary"),
+    ):
+        if not is_met and (idle := [name for name in names if settings.given(name)]):
+            settings.notice(idle[0], f"without {condition}, there is no effect of {', '.join(idle)}")
 
 
 def _check_memory(settings: Settings, mesh: Octree) -> None:

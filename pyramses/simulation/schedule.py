@@ -42,20 +42,21 @@ class Schedule:
             )
 
     def saved(self) -> dict[str, Any]:
-        return {"plan": self._plan(), "times_done": self._times_done, "next_interval": self._next_interval}
+        return {"plan": self._plan(), "times_done": self._times_done, "next_interval": _finite(self._next_interval)}
 
     def restore(self, saved: Mapping[str, Any], clock: Clock, outputs_written: int) -> None:
         """Go on as an unbroken run would; if the output times have changed, with those that lie ahead."""
         self.outputs_written = outputs_written
         if saved["plan"] == self._plan():
-            self._times_done, self._next_interval = saved["times_done"], saved["next_interval"]
+            self._times_done = saved["times_done"]
+            self._next_interval = math.inf if saved["next_interval"] is None else saved["next_interval"]
             return
         self._times_done = bisect.bisect_right(self._times, clock.time)
         if 0 < self._interval < math.inf:
             self._next_interval = (clock.time // self._interval + 1) * self._interval
 
-    def _plan(self) -> list[float]:
-        return [self._interval, *self._times]
+    def _plan(self) -> list[float | None]:
+        return [_finite(self._interval), *self._times]
 
     def output_is_due(self, clock: Clock) -> bool:
         return bool(self._every_steps) and (
@@ -82,6 +83,11 @@ class Schedule:
         """If the time step stayed as it is."""
         by_time = max(self.end_time - clock.time, 0.0) / clock.dt if clock.dt else math.inf
         return min(by_time, max(self.last_step - clock.step, 0))
+
+
+def _finite(time: float) -> float | None:
+    """JSON has no infinity."""
+    return time if math.isfinite(time) else None
 
 
 def _output_times(settings: Settings, given: OutputParameters) -> tuple[list[float], float]:

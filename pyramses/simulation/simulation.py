@@ -19,6 +19,7 @@ from pyramses.mesh.boundaries import read_boundaries
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.mesh.parameters import MeshParameters, read_mesh_parameters
+from pyramses.parallel import signals
 from pyramses.parallel.backends import ExchangeParameters, Exchanger
 from pyramses.parallel.startup import world
 from pyramses.plugin.discovery import declarations_of, discover, groups_of
@@ -76,7 +77,7 @@ class Simulation:
 
     def run(self, overwrite: bool = False) -> None:
         """Run to the end, or until asked to pause. Outputs in the way are an error, unless `overwrite` is set."""
-        with self._comm.failing_together(), self._control.listening(), contextlib.ExitStack() as cleanup:
+        with self._comm.failing_together(), signals.listening(), contextlib.ExitStack() as cleanup:
             if self._mesh.oct_counts:
                 raise PyramsesError("this Simulation has run; make another with from_namelist")
             monitor.announce = self._announce_compiling
@@ -87,6 +88,7 @@ class Simulation:
             except BreakdownError as error:
                 kept = f" The last good output is {self._recorder.last_output}." if self._recorder.last_output else ""
                 advice = "A smaller courant_factor, riemann='llf' or slope_type=1 may help."
+                advice = advice if self._clock.time else "Check the initial conditions."
                 raise PyramsesError(f"{error}\n  {advice}{kept}") from None
             self._conclude(status)
 
@@ -121,7 +123,8 @@ class Simulation:
         else:
             if wanted:
                 self._log.say("There is no output to continue from: starting afresh")
-                comm.on_root(lambda: recorder.folder.check_free(0, overwrite))
+                if kept := comm.on_root(recorder.history.set_aside_if_begun):
+                    self._log.say(f"warning: the earlier history is set aside as {kept}")
             build_first_mesh(self._mesh, self._fill, self._stepper, self._balancer)
         comm.on_root(lambda: recorder.folder.clear(after=self._schedule.outputs_written))
         return found is not None

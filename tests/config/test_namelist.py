@@ -147,6 +147,17 @@ def test_overrides_win_and_need_no_quotes():
     assert read.read(Keys) == Keys(n=2, a=(1, 5, 0, 0, 0), s="runs/a b", k=3, colour="green")
 
 
+@pytest.mark.parametrize("text", ["run-1", "2024", "f", "a,b"])
+def test_an_override_of_text_is_taken_as_typed(text):
+    assert settings("&g /", f"s={text}").read(Keys).s == text
+
+
+def test_an_override_replaces_a_whole_list_and_cannot_be_empty():
+    assert settings("&g a=1,2,3 /", "a=7").read(Keys).a == (7, 0, 0, 0, 0)
+    with pytest.raises(PyramsesError, match="n is given no value"):
+        settings("&g /", "n=")
+
+
 @given(st.lists(st.sampled_from([*"nxasv=,*()/:'\"!&.-+ \n019ed", "on", "&g ", "true"]), max_size=14).map("".join))
 def test_no_text_gives_a_traceback(body):
     try:

@@ -1,4 +1,5 @@
 import errno
+import json
 import shutil
 
 import h5py
@@ -37,6 +38,18 @@ def test_leaves_fill_the_box_and_add_up_to_the_history(snapshot):
     assert (volume.sum(), volume @ cells["x"]) == pytest.approx((1.5**2, 1.5**3 / 2))
     assert volume @ kinetic == pytest.approx(last["kinetic_energy"], rel=1e-13)
     assert volume @ (kinetic + cells["pressure"] / 0.4) == pytest.approx(last["total_energy"], rel=1e-13)
+
+
+def test_the_stored_json_is_strict(snapshot):
+    with h5py.File(snapshot.path) as file:
+        assert all(json.loads(file[name][()], parse_constant=pytest.fail) for name in ("parameters", "run_state"))
+
+
+def test_a_snapshot_does_not_mix_two_runs(tmp_path):
+    stale = run(tmp_path, **KEYS)
+    pyramses.Simulation.from_namelist(tmp_path / "run.nml", overrides=["gamma=1.5"]).run(overwrite=True)
+    with pytest.raises(pyramses.PyramsesError, match="another run has replaced this output"):
+        stale.cells["density"]
 
 
 def test_loading_needs_neither_mpi_nor_the_compiler(snapshot):

@@ -55,10 +55,10 @@ def disturbed(folder, action, when=LAST_RANK_IN_STEP_2, **keys):
     [
         ("os.kill(os.getpid(), signal.SIGTERM)", LAST_RANK_IN_STEP_2, "paused", [0, 2]),
         ("pathlib.Path('stop').touch()", LAST_RANK_IN_STEP_2, "stopped", [0, 2]),
-        ("os.kill(os.getpid(), signal.SIGUSR1)", "self.steps == 2 + world().rank", "completed", [0, 2, 5]),
+        ("os.kill(os.getpid(), signal.SIGUSR1)", "self.steps == 2 + 2 * world().rank", "completed", [0, 2, 4, 5]),
     ],
 )
-def test_a_request_to_any_rank_gives_one_checkpoint_at_the_next_step(tmp_path, action, when, status, output_steps):
+def test_a_request_to_any_rank_gives_a_checkpoint_at_the_next_step(tmp_path, action, when, status, output_steps):
     done = disturbed(tmp_path, action, when, **steps(5))
     assert done.returncode == 0, done.stderr
     assert f"Run {status}:" in done.stdout
@@ -76,6 +76,27 @@ def test_jobs_with_no_time_to_spare_each_take_a_step_and_change_no_bit(tmp_path,
     assert whole.nstep_coarse > 1
     assert np.array_equal(last.cells["pressure"], whole.cells["pressure"])
     assert (tmp_path / "jobs/history.csv").read_text() == (tmp_path / "whole/history.csv").read_text()
+
+
+def test_a_signal_during_start_up_is_not_lost(tmp_path):
+    (tmp_path / "early.py").write_text(
+        "import os, signal, pyramses\nos.kill(os.getpid(), signal.SIGTERM)\nclass Idle(pyramses.Module): pass"
+    )
+    done = command(write_namelist(tmp_path, modules="early.py:Idle", **KEYS, **steps(3)), cwd=tmp_path)
+    assert (done.returncode, [snapshot.nstep_coarse for snapshot in snapshots(tmp_path)]) == (0, [0])
+    assert "Run paused" in done.stdout
+
+
+def test_ctrl_c_on_one_rank_ends_the_job(tmp_path):
+    done = disturbed(tmp_path, "signal.default_int_handler(signal.SIGINT, None)", **steps(5))
+    assert done.returncode != 0
+    assert done.stderr.count("pyramses: interrupted") == 1
+
+
+def test_a_run_stops_when_another_writes_into_its_folder(tmp_path):
+    done = disturbed(tmp_path, "os.truncate('history.csv', 10)", **steps(5))
+    assert done.returncode != 0
+    assert "is another one writing into its folder?" in done.stderr
 
 
 def test_a_long_walltime_asks_for_nothing(tmp_path):

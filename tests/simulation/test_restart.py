@@ -126,7 +126,7 @@ def test_latest_starts_afresh_and_clears_a_half_written_output(finished, folder)
     (folder / "output_00001.partial").mkdir()
     (folder / "output_00001.partial/data_00001.h5").write_bytes(b"half")
     restart(-1)
-    assert differing(files(finished), files(folder)) == []
+    assert differing(files(finished), files(folder)) == ["history_earlier.csv"]
 
 
 def test_latest_leaves_a_finished_run_as_it_is(finished, folder, capsys):
@@ -136,11 +136,21 @@ def test_latest_leaves_a_finished_run_as_it_is(finished, folder, capsys):
 
 
 def test_latest_does_not_start_over_when_nothing_can_be_read(folder):
-    for path in folder.glob("output_*/*.h5"):
-        path.write_bytes(b"")
-    with pytest.raises(pyramses.PyramsesError, match="none of its 4 outputs can be read"):
+    for number in (1, 2, 3):
+        shutil.rmtree(folder / f"output_0000{number}")
+    (folder / "output_00004/data_00004.h5").write_bytes(b"")
+    before = files(folder)
+    with pytest.raises(pyramses.PyramsesError, match="none of its outputs can be read"):
         restart(-1)
-    assert len(list(folder.glob("output_?????"))) == 4
+    assert files(folder) == before
+
+
+def test_overwrite_removes_a_link_and_not_what_it_points_to(finished, folder):
+    shutil.rmtree(folder / "output_00003")
+    (folder / "output_00003").symlink_to(shutil.copytree(finished / "output_00003", folder.parent / "archive"))
+    restart(2, overwrite=True)
+    assert files(folder.parent / "archive") == files(folder / "output_00003")
+    assert not (folder / "output_00003").is_symlink()
 
 
 @pytest.mark.parametrize(
@@ -190,7 +200,7 @@ def test_changed_parameters_are_logged_and_take_effect(folder, capsys):
 def test_a_history_with_other_columns_is_kept(folder):
     (folder / "history.csv").write_text("step,other\n0,1\n")
     restart(4)
-    assert (folder / "history_before_step_6.csv").read_text() == "step,other\n0,1\n"
+    assert (folder / "history_earlier.csv").read_text() == "step,other\n0,1\n"
     assert history(folder)["step"].tolist() == [6]
 
 
