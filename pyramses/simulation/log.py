@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from pyramses.config.errors import PyramsesError
 from pyramses.parallel.startup import prints_to_terminal
 from pyramses.simulation.schedule import Clock, Schedule
 from pyramses.simulation.timers import Timers
@@ -40,10 +41,13 @@ class Log:
         self._steps_timed = 0
 
     def say(self, line: str) -> None:
-        if self._bar is not None:
-            self._bar.write(line, file=sys.stdout)
-        elif self._speaks:
-            print(line, flush=True)
+        try:
+            if self._bar is not None:
+                self._bar.write(line, file=sys.stdout)
+            elif self._speaks:
+                print(line, flush=True)
+        except OSError as error:
+            raise PyramsesError(f"cannot write the log: {error.strerror}") from None
 
     def _begin(self, now: float) -> None:
         self._begun, self._last_line = now, (now, 0)
