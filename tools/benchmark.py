@@ -97,11 +97,15 @@ def speed(arguments: argparse.Namespace) -> None:
 
 def scaling(arguments: argparse.Namespace) -> None:
     cores = arguments.ranks
-    for case, settings in (("uniform", ("nstepmax=400", "foutput=400")), ("blast_amr", ("tout=0.002",))):
+    for name, case, settings in (
+        ("256^3", "uniform", ("levelmin=8", "levelmax=8", "nstepmax=60", "foutput=100")),
+        ("128^3", "uniform", ("nstepmax=400", "foutput=400")),
+        ("blast_amr", "blast_amr", ("tout=0.002",)),
+    ):
         one, ranks = (warmed(case, *settings, ranks=count).seconds for count in (1, cores))
         threads = pyramses(case, *settings, OMP_NUM_THREADS=str(cores)).seconds
         print(
-            f"scaling  {case:10s} {one:6.1f} s; {cores} ranks {ranks:.1f} s ({one / ranks:.2f}x); "
+            f"scaling  {name:10s} {one:6.1f} s; {cores} ranks {ranks:.1f} s ({one / ranks:.2f}x); "
             f"{cores} threads {threads:.1f} s ({one / threads:.2f}x)"
         )
 

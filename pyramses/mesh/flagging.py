@@ -34,7 +34,9 @@ def _inherit_pass(at: Place, flags: Table, refined: Table, by_father: Table, fin
 def _spread_pass(at: Place, spread: Table, flags: Table, near: Table, needs_two: Value) -> None:
     own, one, two = flags[at.item], 0 * needs_two, 0 * needs_two
     for axis in range(at.ndim):
-        below, above = flags[near[at.item, 2 * axis]], flags[near[at.item, 2 * axis + 1]]
+        below, above = (
+            where(slot >= 0, flags[vmax(slot, 0)], 0) for slot in (near[at.item, 2 * axis + side] for side in (0, 1))
+        )
         for beside in (from_below(below, own, axis), from_above(own, above, axis)):
             one, two = one | beside, two | one & beside
     spread[at.item] = own | where(needs_two != 0, two, one)
@@ -57,15 +59,14 @@ def flag(mesh: Octree, level: Level, criteria: Sequence[Criterion], between_subc
             level.own, flags=level.flags, refined=level.refined, by_father=finer.by_father, finer_busy=busy
         )
     if finer and finer.number < mesh.levelmax:
-        _add_layer(level)
+        _add_layers(level, 1)
 
     wanted = np.zeros(level.n_own, np.uint8)
     for criterion in criteria:
         criterion(level, wanted)
     _keep_to_region(mesh, level, wanted)
     level.flags[: level.n_own] |= wanted
-    for _ in range(mesh.parameters.nexpand[level.number - mesh.levelmin]):
-        _add_layer(level)
+    _add_layers(level, mesh.parameters.nexpand[level.number - mesh.levelmin])
 
     if between_subcycles:
         # The coarser level cannot follow before its own step ends, so stay an oct clear of this level's edge.
@@ -73,12 +74,15 @@ def flag(mesh: Octree, level: Level, criteria: Sequence[Criterion], between_subc
     level.plan.forward(level.flags)
 
 
-def _add_layer(level: Level) -> None:
+def _add_layers(level: Level, layers: int) -> None:
     """One flagged face neighbour flags a cell in the first round; two are needed for edges, then corners."""
-    for round_ in range(level.ndim):
-        level.plan.forward(level.flags)
+    for done in range(layers * level.ndim):
+        if done % 2 == 0:  # the halo is two cells deep, and each round spoils one of them
+            level.plan.forward(level.flags)
         spread = np.zeros_like(level.flags)
-        kernel(level.ndim, _spread_pass)(level.own, spread=spread, flags=level.flags, near=level.near, needs_two=round_)
+        kernel(level.ndim, _spread_pass)(
+            range(level.n_real), spread=spread, flags=level.flags, near=level.near, needs_two=done % level.ndim
+        )
         level.flags = spread
 
 

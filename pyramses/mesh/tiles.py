@@ -149,7 +149,7 @@ def tile(level: Level, corners: bool, cells: int) -> Tiles:
     faces = np.empty((6 * ndim * len(own), 2), np.int32)  # only the rows in use take memory
     most_slots = int((spans[:, LOADED, 1] - spans[:, LOADED, 0]).max(initial=0))
     octs, n_interior = tiles.octs[:count], 0
-    if count and level.n_real > level.n_own:
+    if len(spans) > 1 and level.n_real > level.n_own:
         awaited = (octs >= level.n_own) & ((octs < level.n_real) | (octs >= level.n_inside))
         waits = np.logical_or.reduceat(awaited, spans[:, LOADED, 0])
         spans, n_interior = spans[np.argsort(waits, kind="stable")], len(waits) - int(np.count_nonzero(waits))

@@ -81,13 +81,15 @@ class MpiCommunicator(Communicator):
         return self._comm.bcast(item)
 
     def _pieces(self, array: np.ndarray) -> list[np.ndarray]:
+        if 0 < array.nbytes <= self.most_bytes:
+            return [array]
         data, most = as_bytes(array), self.most_bytes
-        return [data] if 0 < len(data) <= most else [data[start : start + most] for start in range(0, len(data), most)]
+        return [data[start : start + most] for start in range(0, len(data), most)]
 
     def start_transfer(self, sends: Sequence[Message], receives: Sequence[Message]) -> Wait:
         comm = self._comm
-        requests = [comm.Irecv(piece, rank) for rank, array in receives for piece in self._pieces(array)]
-        requests += [comm.Isend(piece, rank) for rank, array in sends for piece in self._pieces(array)]
+        requests = [comm.Irecv((piece, MPI.BYTE), rank) for rank, array in receives for piece in self._pieces(array)]
+        requests += [comm.Isend((piece, MPI.BYTE), rank) for rank, array in sends for piece in self._pieces(array)]
         return lambda: self._wait(requests)  # the requests keep their buffers alive
 
     def start_all_to_all(
@@ -114,10 +116,10 @@ class MpiCommunicator(Communicator):
                 pieces += [np.empty(0, np.uint8)] * (int(self.largest(len(pieces))) - len(pieces))
             for piece in pieces:
                 with _as_os_error():
-                    (file.Write_at_all if collective else file.Write_at)(offset, piece, status)
-                if len(piece) and status.Get_count(MPI.BYTE) != len(piece):
+                    (file.Write_at_all if collective else file.Write_at)(offset, (piece, MPI.BYTE), status)
+                if piece.nbytes and status.Get_count(MPI.BYTE) != piece.nbytes:
                     raise OSError("only part of the data was written")
-                offset += len(piece)
+                offset += piece.nbytes
 
         yield write_at
         self._meet()

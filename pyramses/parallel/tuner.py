@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 TRIAL_ROUNDS = 3
-PROBE_COST = 0.01  # probes are spaced so that they add this fraction to the time in exchanges
-LEAST_PROBE_INTERVAL = 100  # exchanges
+PROBE_COST = 0.01  # probes are spaced so that they add at most about this fraction to the time in exchanges
+ROUND_OVERHEAD = 10  # its barriers and its sum over ranks cost a round as much as this many small exchanges
 AVERAGE_WEIGHT = 0.05
 GAIN_TO_SWITCH = 0.2
 
@@ -46,4 +46,4 @@ class Tuner:
             self.chosen = best
         if self._rounds_done >= TRIAL_ROUNDS:
             excess = float(np.sum(self._averages / self._averages[self.chosen] - 1))
-            self._until_probe = max(LEAST_PROBE_INTERVAL, round(excess / PROBE_COST))
+            self._until_probe = round((max(excess, 0.0) + ROUND_OVERHEAD) / PROBE_COST)

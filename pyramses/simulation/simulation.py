@@ -138,10 +138,10 @@ class Simulation:
         """Take coarse steps, starting from a state that may already be an output. Returns the final status."""
         mesh, clock, schedule, timed = self._mesh, self._clock, self._schedule, self._timers.switch
         while True:
+            timed("time step")  # before any collective call, so that a rank that is ahead works instead of waiting
+            totals = self._stepper.totals()
             timed("load balance")
             self._balancer.at_step(clock.step)
-            timed("time step")
-            totals = self._stepper.totals()
 
             timed("log and history")
             self._recorder.add_row(totals)
