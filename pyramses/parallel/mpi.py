@@ -171,4 +171,5 @@ def _as_os_error() -> Iterator[None]:
     try:
         yield
     except MPI.Exception as error:
-        raise OSError(error.Get_error_string().strip()) from None
+        # MPICH gives a stack of calls, with the cause last.
+        raise OSError(error.Get_error_string().strip().splitlines()[-1].split(": ", 1)[-1]) from None
