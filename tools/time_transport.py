@@ -82,7 +82,7 @@ def time_writers(mesh: Octree) -> None:
     scratch = Path("writes")
 
     def checkpoint(way: Way) -> Path:
-        return write_output(scratch, 1, mesh, way, {}, {})
+        return write_output(scratch, 1, mesh, [], way, {}, {})
 
     def empty_scratch() -> None:
         shutil.rmtree(scratch)

@@ -10,6 +10,7 @@ Scratch, and whatever several items add to, must be given as `PerThread`.
 import functools
 import hashlib
 import inspect
+import itertools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, is_dataclass
 from typing import Any
@@ -26,6 +27,7 @@ from pyramses.compute.values import INTEGER, Value
 from pyramses.compute.views import Field, Place, Table
 
 _ITEMS_PER_THREAD = 2048  # fewer are done sooner than a thread wakes
+_ELEMENTS_PER_ITEM = 16  # zeroing and adding this many takes about as long as an item that scatters
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,18 @@ class Kernel:
             self._whole_range[0, 0, 0], self._whole_range[0, 0, 1] = items.start, items.stop
             self._entry(self._whole_range, self._arguments_of(0, arguments))
 
+    def adding_to(self, name: str, items: range, **arguments: Any) -> None:
+        """Run a pass whose items add to any element of the integer array `name`. Other threads add to copies."""
+        shared = arguments[name]
+        if thread_count() == 1 or len(items) * _ELEMENTS_PER_ITEM < thread_count() * shared.size:
+            self._whole_range[0, 0, 0], self._whole_range[0, 0, 1] = items.start, items.stop
+            self._entry(self._whole_range, self._arguments_of(0, arguments))
+            return
+        copies = [np.zeros_like(shared) for _ in range(thread_count() - 1)]
+        self(items, **arguments | {name: PerThread([shared, *copies])})
+        for copy in copies:
+            shared += copy
+
     def on_tiles(self, spans: np.ndarray, **arguments: Any) -> None:
         """Run on tiles, where `spans[tile, span]` is the first and the end item of a range."""
         threads = min(thread_count(), len(spans))
@@ -99,6 +113,28 @@ class Kernel:
             )
         elif threads:
             self._entry(spans, self._arguments_of(0, arguments))
+
+    def schedule(self, steps: Sequence[tuple[int, range]]) -> np.ndarray:
+        """For `in_turn`: each step names a span, whose stages then run on its range."""
+        spans = np.zeros((len(steps), 1 + max(stage.span for stage in self._stages), 2), np.int64)
+        if steps:
+            spans[np.arange(len(steps)), [span for span, _ in steps]] = [
+                (items.start, items.stop) for _, items in steps
+            ]
+        return spans
+
+    def in_turn(self, schedule: np.ndarray, **arguments: Any) -> None:
+        """Run steps that each need the one before. Short ones share a compiled call; threads share the long ones."""
+        done, first_arguments = 0, self._arguments_of(0, arguments)
+        if thread_count() > 1:
+            lengths = (schedule[..., 1] - schedule[..., 0]).max(axis=1)
+            for step in np.flatnonzero(lengths >= 2 * _ITEMS_PER_THREAD).tolist():
+                self._entry(schedule[done:step], first_arguments)
+                threads, (firsts, ends) = min(thread_count(), lengths[step] // _ITEMS_PER_THREAD), schedule[step].T
+                bounds = [firsts + (ends - firsts) * thread // threads for thread in range(threads + 1)]
+                self._run([np.stack(pair, axis=1)[None] for pair in itertools.pairwise(bounds)], arguments)
+                done = step + 1
+        self._entry(schedule[done:], first_arguments)
 
     def _arguments_of(self, thread: int, arguments: dict[str, Any]) -> tuple[Any, ...]:
         values = [arguments[name] for name in self._parameters]

@@ -6,7 +6,8 @@ operation emits one LLVM instruction. Python's own loops, lists and `if`s on opt
 cost nothing at run time, and one formula serves any number of dimensions and variables.
 """
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -195,6 +196,15 @@ def vsqrt(value: Real) -> Real:
     return _library_call("sqrt", value) if isinstance(value, Value) else np.sqrt(value)
 
 
+def vlog(value: Real) -> Real:
+    return _library_call("log", value) if isinstance(value, Value) else np.log(value)
+
+
+def truncated(value: Value) -> Value:
+    """One float as an integer, rounded towards zero."""
+    return Value(value.builder, value.builder.fptosi(value.node, INTEGER))
+
+
 def total(values: Sequence[Real]) -> Real:
     """The sum from left to right, without the leading zero that `sum` would add at run time."""
     return reduce(lambda a, b: a + b, values)
@@ -202,6 +212,27 @@ def total(values: Sequence[Real]) -> Real:
 
 def dot(a: Sequence[Real], b: Sequence[Real]) -> Real:
     return total([x * y for x, y in zip(a, b, strict=True)])
+
+
+def either(condition: Value, usual: Callable[[], Sequence[Value]], rare: Callable[[], Sequence[Value]]) -> list[Value]:
+    """Like `where` on a condition that holds for the whole item, but only one side is computed."""
+    builder, sides = condition.builder, []
+    with builder.if_else(condition.node, likely=True) as branches:
+        for branch, compute in zip(branches, (usual, rare), strict=True):
+            with branch:
+                sides.append((compute(), builder.block))
+    merged = [builder.phi(value.node.type) for value in sides[0][0]]
+    for values, block in sides:
+        for node, value in zip(merged, values, strict=True):
+            node.add_incoming(value.node, block)
+    return [Value(builder, node) for node in merged]
+
+
+@contextlib.contextmanager
+def each_below(count: Value) -> Iterator[Value]:
+    """A loop whose length is known only at run time."""
+    with cgutils.for_range(count.builder, count.node) as loop:
+        yield Value(count.builder, loop.index)
 
 
 def iterate(improve: Callable[[Real], tuple[Real, Mask]], guess: Real, most: Index) -> Real:

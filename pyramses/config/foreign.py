@@ -13,9 +13,6 @@ def _switch(feature: str, group: str = "run_params") -> bool:
 class Lacking:
     """Switches that must be off."""
 
-    poisson: bool = _switch("gravity")
-    pic: bool = _switch("particles")
-    cosmo: bool = _switch("cosmology")
     mhd: bool = _switch("magnetohydrodynamics")
     sink: bool = _switch("sink particles")
     stellar: bool = _switch("stellar objects")
@@ -28,43 +25,45 @@ class Lacking:
     lightcone: bool = _switch("light cones")
     static: bool = _switch("a frozen state")
     static_gas: bool = _switch("frozen gas")
+    static_dm: bool = _switch("frozen particles")
+    multiple: bool = _switch("grafic files cut up by rank; each rank reads its part of whole ones", "init_params")
     gadget_output: bool = _switch("Gadget output", "output_params")
 
 
 _UNNEEDED = {
-    "run_params": "verbose debug ordering bisec_tol overload cost_weighting nrestart_quad restart_remap static_dm "
+    "run_params": "verbose debug ordering bisec_tol overload cost_weighting nrestart_quad restart_remap "
     "static_stars convert_birth_times use_proper_time nbackup simple_boundary",
     "amr_params": "ngridmax ngridtot npartmax nparttot nlevel_collapse",
-    "init_params": "multiple aexp_ini omega_b",
-    "refine_params": "jeans_refine mass_cut_refine ivar_refine var_cut_refine sink_refine",
+    "refine_params": "sink_refine",
+    "poisson_params": "cg_levelmin",
+    "cooling_params": "haardt_madau j21 a_spec self_shielding z_ave z_reion ind_rsink t2max",
+    "sf_params": "m_star sf_virial sf_trelax sf_tdiss sf_model sf_log_properties sf_imf sf_compressive",
 }
-# Keys that change nothing in a RAMSES hydro run, or only size its arrays. name: group
+# Keys that change nothing in the runs that pyramses can do, or only size RAMSES's arrays. name: group
 UNNEEDED_KEYS = {name: group for group, names in _UNNEEDED.items() for name in names.split()}
 
 _FEATURES = {
     "magnetohydrodynamics": "a_region b_region c_region b_ave a_bound b_bound c_bound riemann2d slope_mag_type eta_mag "
     "interpol_mag_type err_grad_a err_grad_b err_grad_c err_grad_b2 floor_a floor_b floor_c floor_b2",
     "non-thermal energies": "prad_region prad_bound gamma_rad",
-    "cosmology": "aout aend delta_aout",
-    "initial conditions from files": "initfile",
+    "a polytrope set by the Jeans length": "jeans_ncells",
     "the well-balanced scheme": "strict_equilibrium",
     "reordering scalars at a restart": "remap_pscalar",
 }
 # Keys whose presence asks for a missing feature. name: feature
 LACKING_KEYS = {name: feature for feature, names in _FEATURES.items() for name in names.split()}
 
-_COOLING = ("cooling", "metal", "isothermal", "barotropic_eos", "neq_chem", "cooling_ism")
-_STARS = ("eps_star", "t_star", "t2_star")
+_COOLING = ("cooling", "metal", "neq_chem", "cooling_ism")
+_STARS = ("eps_star", "t_star")
 _FEEDBACK = ("delayed_cooling", "momentum_feedback")
-# Groups of missing features. name: (feature, the keys in it that switch something on)
+# Groups of features that are missing, at least in part. name: (feature, the keys in it that switch something on)
 LACKING_GROUPS: dict[str, tuple[str, tuple[str, ...]]] = {
-    "poisson_params": ("gravity", ()),
-    "cooling_params": ("cooling and its equations of state", _COOLING),
+    "cooling_params": ("cooling", _COOLING),
     "sf_params": ("star formation", _STARS),
     "feedback_params": ("stellar feedback", _FEEDBACK),
     "physics_params": (
         "the old group of cooling, stars and units",
-        (*_COOLING, *_STARS, *_FEEDBACK, "units_density", "units_length", "units_time"),
+        (*_COOLING, *_STARS, *_FEEDBACK, "isothermal", "barotropic_eos", "units_density", "units_length", "units_time"),
     ),
     "grackle_params": ("Grackle cooling", ("use_grackle",)),
     "movie_params": ("movies", ("movie",)),

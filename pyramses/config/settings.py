@@ -27,7 +27,7 @@ class Settings:
         for declared in itertools.chain.from_iterable(map(keys_of, (*declarations, Lacking))):
             if self._keys.setdefault(declared.name.lower(), declared) is not declared:
                 raise PyramsesError(f"the namelist key {declared.name} is declared twice")
-        self._group_places = namelist.groups
+        self._groups, self._group_places = {declared.group for declared in self._keys.values()}, namelist.groups
         self._places: dict[str, str] = {}
         self._given: dict[str, dict[int, Any]] = {}  # name: {position in column order: value}
         self._unneeded: dict[str, None] = {}
@@ -85,12 +85,11 @@ class Settings:
         return values[0]
 
     def _check_groups(self) -> None:
-        known = {declared.group for declared in self._keys.values()}
         for group, place in self._group_places.items():
-            if group in known:
+            if group in self._groups:
                 continue
             if group not in LACKING_GROUPS:
-                near = closest(group, known | set(LACKING_GROUPS))
+                near = closest(group, self._groups | set(LACKING_GROUPS))
                 advice = f"Did you mean &{near.upper()}?" if near else "Remove it, or add the module that reads it."
                 raise InputError(place, f"unknown group &{group.upper()}", advice)
             self.notices.append(f"{place}: &{group.upper()} has no effect, since nothing switches it on")
@@ -106,11 +105,12 @@ class Settings:
         name, place = assignment.name, assignment.place
         declared = self._keys.get(name)
         home = declared.group if declared else UNNEEDED_KEYS.get(name)
-        if assignment.group not in ("", home) and assignment.group in LACKING_GROUPS:
-            feature, switches = LACKING_GROUPS[assignment.group]
+        feature, switches = LACKING_GROUPS.get(assignment.group, ("", ()))
+        if feature and assignment.group != home and (name in switches or assignment.group not in self._groups):
             if name in switches and any(assignment.values):
                 problem = f"{name}={spelled(assignment.values[0])} asks for {feature}, which pyramses lacks"
-                raise InputError(place, problem, f"Remove &{assignment.group.upper()} to run without it.")
+                culprit = name if assignment.group in self._groups else f"&{assignment.group.upper()}"
+                raise InputError(place, problem, f"Remove {culprit} to run without it.")
         elif home is None:
             raise self._unknown(assignment)
         elif assignment.group not in ("", home):

@@ -1,6 +1,6 @@
 """Passes that finish a level's step: the finer level's fluxes, then the optional repairs."""
 
-from pyramses.compute.values import Real, Value, total, vmax, where
+from pyramses.compute.values import Real, Value, total, vabs, vmax, where
 from pyramses.compute.views import Field, Place, Table
 from pyramses.hydro.gas import Gas, Layout, kinetic_energy
 from pyramses.hydro.muscl import Scheme
@@ -52,10 +52,12 @@ def pressure_fix_pass(
     gas: Gas,
     beta_fix: Value,
     dt_dx: Value,
+    least_jump: Value,
 ) -> None:
     """Replace thermal energy by its own advected value where the total energy cannot resolve it.
 
     The fringe of `old` must be injected. `extra` holds -dt div v and the net inflow of thermal energy.
+    In an expanding box, the velocity's jump across a cell counts as at least that of the Hubble flow.
     """
     slot, energy, stretches = at.item, at.ndim + 1, []
     for axis in range(at.ndim):
@@ -72,6 +74,6 @@ def pressure_fix_pass(
     advected = heat_before + extra[slot, 1] - (gas.gamma - 1.0) * heat_before * total(stretches) * dt_dx
 
     state = new.read(slot, energy + 1)
-    kinetic, jump = kinetic_energy(state, at.ndim, gas), extra[slot, 0] / dt_dx
+    kinetic, jump = kinetic_energy(state, at.ndim, gas), vmax(least_jump, vabs(extra[slot, 0] / dt_dx))
     truncation = beta_fix * vmax(state[0], gas.smallr) * jump * jump
     new[slot, energy] = where(state[energy] - kinetic < truncation, advected + kinetic, state[energy])

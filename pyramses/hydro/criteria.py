@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pyramses.compute.values import Mask, Real, Value, vabs, vmax, vsqrt
 from pyramses.compute.views import Field, Place, Table
-from pyramses.hydro.gas import Gas, to_primitive
+from pyramses.hydro.gas import Gas, kinetic_energy, to_primitive
 
 
 class Threshold(NamedTuple):
@@ -52,6 +52,14 @@ def gradient_pass(
         if watched[2]:
             steep |= exceeds(pressure, own[-1], other[-1], own[-1] + other[-1])
     wanted[slot] = wanted[slot] | at.bits(steep)
+
+
+def jeans_pass(at: Place, state: Field, wanted: Table, gas: Gas, reach: Value) -> None:
+    """`reach` is G / π times the square of the length that the isothermal Jeans length should exceed."""
+    conserved = state.read(at.item, at.ndim + 2)
+    density = vmax(conserved[0], gas.smallr)
+    temperature = (gas.gamma - 1.0) * (conserved[-1] - kinetic_energy(conserved, at.ndim, gas)) / density
+    wanted[at.item] = wanted[at.item] | at.bits(reach * density >= vmax(temperature, gas.smallc * gas.smallc))
 
 
 def mass_pass(at: Place, state: Field, wanted: Table, least_density: Value) -> None:

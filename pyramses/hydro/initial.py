@@ -1,17 +1,16 @@
-"""The gas at the start: RAMSES's regions, then a function from a user's file."""
+"""The gas at the start: RAMSES's regions or grafic files, then a function from a user's file."""
 
-import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pyramses.config.declare import closest, key
+from pyramses.config.declare import key
 from pyramses.config.settings import Settings
-from pyramses.config.usercode import load_definition
+from pyramses.config.usercode import UserFunction
 from pyramses.hydro.gas import Gas, Layout, to_conserved
 from pyramses.hydro.parameters import MOST_SCALARS
 from pyramses.mesh.flagging import in_region
@@ -20,7 +19,9 @@ from pyramses.mesh.morton import cell_centres
 
 PER_REGION = (100,)
 _CELLS_AT_ONCE = 1 << 15  # keeps numpy's temporaries in cache
-_FROM_FILES = "initial conditions from files"
+
+# The primitive variables `[own slot, cell]` of a level.
+FromFiles = Callable[[Level], list[np.ndarray]]
 
 
 def _per_region(default: float, meaning: str, unit: str, **details: float) -> tuple[float, ...]:
@@ -29,13 +30,6 @@ def _per_region(default: float, meaning: str, unit: str, **details: float) -> tu
 
 @dataclass(frozen=True)
 class InitialParameters:
-    filetype: str = key(
-        "init_params",
-        "ascii",
-        "Regions, or a function.",
-        choices=("ascii",),
-        lacking=dict.fromkeys(("grafic", "gadget", "dice"), _FROM_FILES),
-    )
     init_function: str = key(
         "init_params", "", "'file.py:name' of a Python function that sets the gas, after the regions."
     )
@@ -66,50 +60,29 @@ class InitialParameters:
     )
 
 
-class UserFunction:
+def initial_function(settings: Settings, folder: Path) -> UserFunction | None:
     """A function of any of `x`, `y`, `z` and `dx` that returns primitive variables by name."""
+    reference = settings.read(InitialParameters).init_function
+    return UserFunction(settings, "init_function", "initial", reference, folder, ("dx",)) if reference else None
 
-    def __init__(self, settings: Settings, reference: str, folder: Path) -> None:
-        self._settings = settings
-        self._function: Callable[..., Any] = load_definition(reference, folder, settings.place("init_function"))
-        if not callable(self._function):
-            raise self.error("is not a function")
-        parameters = inspect.signature(self._function).parameters.values()
-        self.arguments = [one.name for one in parameters if one.name in ("x", "y", "z", "dx")]
-        if unknown := [one.name for one in parameters if one.name not in self.arguments and one.default is one.empty]:
-            raise self.error(f"has the argument {unknown[0]}", "Its arguments can be x, y, z and dx.")
 
-    def error(self, problem: str, advice: str = "") -> Exception:
-        return self._settings.error("init_function", f"the initial function {problem}", advice)
-
-    def __call__(self, positions: list[np.ndarray], dx: float) -> dict[str, np.ndarray]:
-        offered = dict(zip("xyz", positions, strict=False)) | {"dx": dx}
-        result = self._function(**{name: offered[name] for name in self.arguments})
-        if not isinstance(result, Mapping):
-            raise self.error(
-                f"returned {type(result).__name__}", "Return a dict such as {'density': ..., 'pressure': ...}."
-            )
-        values = {}
-        for name, value in result.items():
-            try:
-                values[str(name)] = np.broadcast_to(np.asarray(value, np.float64), positions[0].shape)
-            except (TypeError, ValueError):
-                raise self.error(f"returned a {name} that is neither a number nor an array like x") from None
-        return values
-
-    def implied_layout(self, boxlen: float) -> Layout:
-        """The least dimensions and scalars that its arguments and results need."""
-        names = " ".join([*self.arguments, *self([np.array([0.25, 0.75]) * boxlen] * 3, 0.5 * boxlen)])
-        ndim = max((1 + "xyz".index(axis) for axis in re.findall(r"(?:\b|_)([xyz])\b", names)), default=1)
-        scalars = [int(index) for index in re.findall(r"\bscalar_(\d\d)\b", names) if int(index) < MOST_SCALARS]
-        return Layout(ndim, 1 + max(scalars, default=-1))
+def implied_layout(function: UserFunction, boxlen: float) -> Layout:
+    """The least dimensions and scalars that its arguments and results need."""
+    names = " ".join([*function.arguments, *function([np.array([0.25, 0.75]) * boxlen] * 3, dx=0.5 * boxlen)])
+    ndim = max((1 + "xyz".index(axis) for axis in re.findall(r"(?:\b|_)([xyz])\b", names)), default=1)
+    scalars = [int(index) for index in re.findall(r"\bscalar_(\d\d)\b", names) if int(index) < MOST_SCALARS]
+    return Layout(ndim, 1 + max(scalars, default=-1))
 
 
 class InitialState:
-    def __init__(self, settings: Settings, layout: Layout, gas: Gas, function: UserFunction | None) -> None:
-        self._settings, self._layout, self._gas, self._function = settings, layout, gas, function
+    def __init__(
+        self, settings: Settings, layout: Layout, gas: Gas, function: UserFunction | None, files: FromFiles | None
+    ) -> None:
+        self._layout, self._gas, self._function, self._files = layout, gas, function, files
         self._given = given = settings.read(InitialParameters)
-        if not given.nregion and not function:
+        if files and given.nregion:
+            settings.notice("nregion", "the gas comes from grafic files, so the regions have no effect")
+        if not given.nregion and not function and not files:
             raise settings.error(
                 "nregion", "there are no initial conditions", "Set nregion and its regions, or init_function."
             )
@@ -127,11 +100,11 @@ class InitialState:
     @np.errstate(over="ignore")  # the run names the cell that is not finite
     def fill(self, level: Level, dx: float, state: np.ndarray) -> None:
         """Set the level's own octs, from the values at the centres of their cells."""
-        step = _CELLS_AT_ONCE >> level.ndim
+        step, stored = _CELLS_AT_ONCE >> level.ndim, self._files(level) if self._files else []
         for first in range(0, level.n_own, step):
             octs = slice(first, min(first + step, level.n_own))
             positions = [axis.reshape(-1) for axis in cell_centres(level.coords[octs], dx)]
-            primitive = self._regions(positions, dx)
+            primitive: list[Any] = [values[octs].reshape(-1) for values in stored] or self._regions(positions, dx)
             if self._function:
                 self._apply(self._function, primitive, positions, dx)
             for var, values in enumerate(map(np.asarray, to_conserved(primitive, level.ndim, self._gas))):
@@ -172,20 +145,10 @@ class InitialState:
         return state
 
     def _apply(self, function: UserFunction, state: list[Any], positions: list[np.ndarray], dx: float) -> None:
-        names, found = self._layout.primitive_names, function([axis.copy() for axis in positions], dx)
+        names = self._layout.primitive_names
+        found = function.checked(names, positions, positive=("density", "pressure"), dx=dx)
         for name, values in found.items():
-            if name not in names:
-                near = closest(name, names)
-                raise function.error(
-                    f"returned the unknown {name!r}",
-                    f"Did you mean {near!r}?" if near else f"It can set {', '.join(names)}.",
-                )
-            bad = ~np.isfinite(values) | (values < 0) & (name in ("density", "pressure"))
-            if bad.any():
-                cell = int(np.argmax(bad))
-                raise function.error(
-                    f"returned {name}={values[cell]} at {tuple(float(axis[cell]) for axis in positions)}"
-                )
             state[names.index(name)] = values
-        if not self._given.nregion and (missing := [name for name in ("density", "pressure") if name not in found]):
+        is_alone = not self._given.nregion and not self._files
+        if is_alone and (missing := [name for name in ("density", "pressure") if name not in found]):
             raise function.error(f"returned no {missing[0]}, and no region sets it")

@@ -26,6 +26,7 @@ class Scheme(Layout):
     slope_type: int = 1
     diffusion: bool = False
     pressure_fix: bool = False
+    gravity: bool = False
 
     @property
     def nflux(self) -> int:
@@ -69,6 +70,12 @@ def _octs_around(near: Table, item: Value, slot: Value) -> Callable[[tuple[int, 
 def _convert_pass(at: Place, scheme: Scheme, old: Field, octs: Table, primitive: Field, gas: Gas) -> None:
     old.prefetch(octs[vmin(at.item + _SOON, octs.last)], scheme.nvar)
     primitive.write(at.slot, to_primitive(old.read(octs[at.item], scheme.nvar), at.ndim, gas))
+
+
+def _fall_pass(at: Place, gravity: Field, octs: Table, primitive: Field, dt: Value) -> None:
+    """Gravity's share of the half step."""
+    for axis in range(at.ndim):
+        primitive[at.slot, 1 + axis] = primitive[at.slot, 1 + axis] + 0.5 * dt * gravity[octs[at.item], axis]
 
 
 def _trace_pass(
@@ -221,7 +228,8 @@ def _update_pass(
 
 @functools.cache
 def sweep_kernel(scheme: Scheme) -> Kernel:
-    stages = [Stage(_convert_pass, (scheme,), tiles.LOADED), Stage(_trace_pass, (scheme,), tiles.TRACED, split=True)]
+    stages = [Stage(_convert_pass, (scheme,), tiles.LOADED), *[Stage(_fall_pass, (), tiles.LOADED)] * scheme.gravity]
+    stages.append(Stage(_trace_pass, (scheme,), tiles.TRACED, split=True))
     for axis in range(scheme.ndim):
         stages.append(Stage(_flux_pass, (scheme, axis), tiles.FACES + axis))
         if scheme.diffusion:

@@ -57,13 +57,12 @@ class GasRefinement:
     )
     floor_u: float = key("refine_params", 1e-10, "The same for velocity.", unit="velocity", least=0)
     floor_p: float = key("refine_params", 1e-10, "The same for pressure.", unit="pressure", least=0)
-    m_refine: tuple[float, ...] = key(
+    jeans_refine: tuple[float, ...] = key(
         "refine_params",
         -1.0,
-        "Refine where density × dx³ reaches m_refine × mass_sph, per level; 0 for everywhere, -1 for never.",
+        "With poisson, refine where the Jeans length spans at most this many cells, per level; -1 for never.",
         shape=PER_LEVEL,
     )
-    mass_sph: float = key("refine_params", 0.0, "The unit of m_refine.", unit="mass", least=0)
     interpol_var: int = key(
         "refine_params",
         0,

@@ -1,37 +1,46 @@
 """The gas on the octree: its field, its time step, and one step of a level."""
 
 import functools
+import math
 
 import numpy as np
 
 from pyramses.compute.arrays import Buffer, Scratch
-from pyramses.compute.exact import accumulators, carried, rounded
 from pyramses.compute.launcher import kernel
-from pyramses.compute.threads import per_thread
+from pyramses.compute.threads import Maxima
 from pyramses.config.settings import Settings
+from pyramses.config.units import Units
 from pyramses.hydro.corrections import pressure_fix_pass, reflux_pass, scalar_floor_pass
-from pyramses.hydro.criteria import Threshold, gradient_pass, mass_pass, measure_pass
+from pyramses.hydro.criteria import Threshold, gradient_pass, jeans_pass, mass_pass, measure_pass
 from pyramses.hydro.gas import Gas, Layout
 from pyramses.hydro.muscl import Scheme, sweep_kernel
 from pyramses.hydro.parameters import GasBoundaries, GasRefinement, HydroParameters
+from pyramses.hydro.sources import BarotropicParameters, barotropic_pass, kick_pass
 from pyramses.hydro.survey import stable_time_step, survey_pass, total_names
 from pyramses.hydro.transfer import CENTRAL_VELOCITY, GasNumbers, GasRule, imposed_states
 from pyramses.mesh import tiles
 from pyramses.mesh.field import MeshField
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
-
-_CACHE_LINES_APART = 16  # floats; threads that wrote into one line would wait for each other
+from pyramses.parallel.sums import Sums
 
 
 class HydroSolver:
-    def __init__(self, settings: Settings, mesh: Octree, layout: Layout) -> None:
-        self.mesh, self.layout = mesh, layout
+    def __init__(self, settings: Settings, mesh: Octree, layout: Layout, gravity: MeshField | None = None) -> None:
+        """The first variables of `gravity` are the acceleration."""
+        self.mesh, self.layout, self._gravity = mesh, layout, gravity
+        self._barotropic = settings.read(BarotropicParameters)
         self.parameters = given = settings.read(HydroParameters)
         self.refinement = settings.read(GasRefinement)
         self.gas = Gas(given.gamma, given.smallr, given.smallc)
         self.scheme = Scheme(
-            layout.ndim, layout.nscalar, given.riemann, given.slope_type, given.difmag > 0, given.pressure_fix
+            layout.ndim,
+            layout.nscalar,
+            given.riemann,
+            given.slope_type,
+            given.difmag > 0,
+            given.pressure_fix,
+            bool(gravity),
         )
 
         interpol_type, interpol_var = mesh.parameters.interpol_type, self.refinement.interpol_var
@@ -46,18 +55,15 @@ class HydroSolver:
         self._primitive, self._traced = Scratch(scheme.nvar, cells), Scratch(scheme.ntraced, cells)
         self._flux, self._extra = Scratch(scheme.ndim * scheme.nflux, cells), Buffer(2, cells)
         self._registers: dict[int, Buffer] = {}
-        self._sums = per_thread(lambda: accumulators(len(total_names(layout))))
+        self._sums, self._fastest = Sums(mesh.comm, len(total_names(layout))), Maxima()
         self.known_time_steps: dict[int, float] = {}  # from `totals`, until each level uses its own
 
     def totals(self) -> dict[str, float]:
         """Integrals over the box. The same look at the cells serves each level's next time step."""
-        for sums in self._sums:
-            sums[:] = 0
         mine = np.array([self._survey(level, with_totals=True) for level in self.mesh])
         fastest = zip(self.mesh, self.mesh.comm.allreduce(mine, "max").tolist(), strict=True)
         self.known_time_steps = {level.number: self._stable_step(level, speed) for level, speed in fastest}
-        sums = self.mesh.comm.allreduce(carried(np.sum(self._sums, axis=0)), "sum")
-        return dict(zip(total_names(self.layout), rounded(sums), strict=True))
+        return dict(zip(total_names(self.layout), self._sums.take(), strict=True))
 
     def time_step(self, level: Level) -> float:
         """Zero if a cell holds a NaN."""
@@ -69,17 +75,42 @@ class HydroSolver:
         return stable_time_step(self.mesh.dx(level), fastest, self.parameters.courant_factor, self.gas.smallc)
 
     def _survey(self, level: Level, with_totals: bool) -> float:
-        fastest = per_thread(lambda: np.zeros(_CACHE_LINES_APART))
-        kernel(level.ndim, survey_pass, self.layout, with_totals)(
+        kernel(level.ndim, survey_pass, self.layout, with_totals, bool(self._gravity))(
             level.own,
             state=self.state.without_waiting(level),
             refined=level.refined,
             gas=self.gas,
-            fastest=fastest,
-            sums=self._sums,
+            fastest=self._fastest.rows,
+            sums=self._sums.rows,
             volume=self.mesh.dx(level) ** level.ndim,
+            gravity=(self._gravity or self.state).without_waiting(level),
+            dx=self.mesh.dx(level),
+            courant_factor=self.parameters.courant_factor,
         )
-        return float(max(found[0] for found in fastest))
+        return float(self._fastest.take()[0])
+
+    def kick(self, level: Level, dt: float, before: np.ndarray | None = None) -> None:
+        """Let the own cells fall for `dt`, with the mean of their density and that in `before`."""
+        if self._gravity:
+            state = self.state[level]
+            kernel(level.ndim, kick_pass)(
+                level.own,
+                state=state,
+                before=state if before is None else before,
+                gravity=self._gravity.without_waiting(level),
+                dt=dt,
+                gas=self.gas,
+            )
+
+    def apply_equation_of_state(self, level: Level, units: Units, mean_density: float) -> None:
+        """`mean_density` is the universe's, or zero."""
+        if self._barotropic.is_on:
+            kernel(level.ndim, barotropic_pass, self._barotropic.barotropic_eos_form)(
+                level.own,
+                state=self.state[level],
+                polytrope=self._barotropic.polytrope(units, mean_density),
+                gas=self.gas,
+            )
 
     def sweep(self, level: Level, dt: float, first_substep: bool) -> None:
         """Write the level's state after `dt` into the spare array. The fringe must be interpolated."""
@@ -101,12 +132,14 @@ class HydroSolver:
             dt_dx=dt / self.mesh.dx(level),
             iterations=self.parameters.niter_riemann,
             difmag=self.parameters.difmag,
+            gravity=self._gravity[level] if self._gravity else None,
+            dt=dt,
         )
         run(tiled.spans[: tiled.n_interior], old=self.state.without_waiting(level))
         run(tiled.spans[tiled.n_interior :], old=self.state[level])
 
-    def finish(self, level: Level, dt: float) -> None:
-        """Add the finer level's fluxes to what `sweep` wrote, and make that the level's state."""
+    def finish(self, level: Level, dt: float, hexp: float) -> None:
+        """Add the finer level's fluxes and gravity's pull to what `sweep` wrote, and make that the level's state."""
         old, new, extra = self.state[level], self.state.spare(level), self._extras(level)
         if finer := self.mesh.finer(level):
             register = self._register(finer)
@@ -137,8 +170,10 @@ class HydroSolver:
                 gas=self.gas,
                 beta_fix=self.parameters.beta_fix,
                 dt_dx=dt / self.mesh.dx(level),
+                least_jump=3.0 * hexp * self.mesh.dx(level),
             )
         self.state.swap(level)
+        self.kick(level, dt, before=old)
 
     def _extras(self, level: Level) -> np.ndarray:
         return self._extra.at_least(level.n_own if self.scheme.pressure_fix else 0)
@@ -149,10 +184,15 @@ class HydroSolver:
             self._registers[level.number] = Buffer(2 * level.ndim, self.scheme.nflux)
         return self._registers[level.number].rows(level.n_real if level.number > self.mesh.levelmin else 0)
 
-    def flag(self, level: Level, wanted: np.ndarray) -> None:
-        given, state = self.refinement, self.state[level]
-        if (m_refine := given.m_refine[level.number - self.mesh.levelmin]) > -1:
-            least_density = m_refine * given.mass_sph / self.mesh.dx(level) ** 3
+    def flag(self, level: Level, wanted: np.ndarray, four_pi_g: float) -> None:
+        """With gravity, `m_refine` goes by the deposited density instead."""
+        given, state, index = self.refinement, self.state[level], level.number - self.mesh.levelmin
+        if self._gravity:
+            if given.jeans_refine[index] > 0:
+                reach = four_pi_g * (given.jeans_refine[index] * self.mesh.dx(level) / (2.0 * math.pi)) ** 2
+                kernel(level.ndim, jeans_pass)(level.own, state=state, wanted=wanted, gas=self.gas, reach=reach)
+        elif (m_refine := self.mesh.parameters.m_refine[index]) > -1:
+            least_density = m_refine * self.mesh.parameters.mass_sph / self.mesh.dx(level) ** 3
             kernel(level.ndim, mass_pass)(level.own, state=state, wanted=wanted, least_density=least_density)
         watched = (given.err_grad_d >= 0, given.err_grad_u >= 0, given.err_grad_p >= 0)
         if any(watched):

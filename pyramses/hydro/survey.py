@@ -1,9 +1,10 @@
 """One look at a level's leaf cells: the fastest signal, and the totals."""
 
 import math
+from typing import cast
 
 from pyramses.compute.exact import add_exactly
-from pyramses.compute.values import Value, dot, total, vabs, vmax, vsqrt, where
+from pyramses.compute.values import Real, Value, dot, total, vabs, vmax, vsqrt, where
 from pyramses.compute.views import Field, Place, Table
 from pyramses.hydro.gas import Gas, Layout
 
@@ -15,23 +16,40 @@ def total_names(layout: Layout) -> list[str]:
     return ["mass", *layout.conserved_names[1 : layout.energy], "total_energy", *scalars, "kinetic_energy"]
 
 
+def _crossing(courant_factor: Real, ratio: Real) -> Real:
+    """The step, in crossing times at the present speed, for a given ratio of g dx to that speed's square."""
+    return (vsqrt(1.0 + 2.0 * courant_factor * ratio) - 1.0) / ratio
+
+
 def survey_pass(
     at: Place,
     layout: Layout,
     with_totals: bool,
+    with_gravity: bool,
     state: Field,
     refined: Table,
     gas: Gas,
     fastest: Table,
     sums: Table,
     volume: Value,
+    gravity: Field,
+    dx: Value,
+    courant_factor: Value,
 ) -> None:
-    """The signal speed is the sum over axes of |v| + c; it is infinite where a cell holds a NaN."""
+    """The signal speed is the sum over axes of |v| + c; it is infinite where a cell holds a NaN.
+
+    With gravity it is raised, so that a signal which also falls crosses no more of the cell.
+    """
     conserved, covered = state.read(at.item, layout.nvar), at.marked(refined[at.item])
     momentum, per_mass = conserved[1 : layout.energy], 1.0 / vmax(gas.smallr, conserved[0])
     kinetic = 0.5 * dot(momentum, momentum) * per_mass
     temperature = vmax(gas.least_temperature, (gas.gamma - 1.0) * (conserved[layout.energy] - kinetic) * per_mass)
     speed = at.ndim * vsqrt(gas.gamma * temperature) + total([vabs(part) for part in momentum]) * per_mass
+    if with_gravity:
+        ratio = vmax(
+            _LEAST_GRAVITY_RATIO, total([vabs(g) for g in gravity.read(at.item, at.ndim)]) * dx / speed / speed
+        )
+        speed *= _crossing(courant_factor, _LEAST_GRAVITY_RATIO) / _crossing(courant_factor, ratio)
     fastest.raise_to(0, at.max_over_cells(where(covered, 0.0, where(speed < math.inf, speed, math.inf))))
     if with_totals:
         for row, density in enumerate([*conserved, kinetic]):
@@ -39,5 +57,5 @@ def survey_pass(
 
 
 def stable_time_step(dx: float, fastest: float, courant_factor: float, smallc: float) -> float:
-    factor = (math.sqrt(1.0 + 2.0 * courant_factor * _LEAST_GRAVITY_RATIO) - 1.0) / _LEAST_GRAVITY_RATIO
-    return min(courant_factor * dx / smallc, dx / fastest * factor if fastest else math.inf)
+    factor = cast(float, _crossing(courant_factor, _LEAST_GRAVITY_RATIO))
+    return min(courant_factor * dx / smallc, float(dx / fastest * factor) if fastest else math.inf)

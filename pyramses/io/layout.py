@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 FORMAT = "pyramses"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HDF5_VERSIONS = ("v108", "v108")  # the oldest HDF5 file format whose metadata has checksums
 HISTORY = "history.csv"
 DRAFT_SUFFIX = ".partial"
+COSMOLOGY = ("omega_m", "omega_l", "omega_b", "h0", "box_size", "aexp_ini")  # attributes of a cosmological run
 
 CHECKSUM_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _SCRAMBLE, _HALF = np.uint64(0xD6E8FEB86659FD93), np.uint64(32)
@@ -30,6 +31,10 @@ def data_name(number: int) -> str:
 
 def level_group(number: int) -> str:
     return f"levels/{number:02d}"
+
+
+def particle_group(name: str) -> str:
+    return f"particles/{name}"
 
 
 def outputs_in(parent: Path) -> dict[int, Path]:

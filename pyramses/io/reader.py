@@ -1,4 +1,4 @@
-"""Rebuild the mesh from an output, on any number of ranks.
+"""Rebuild the mesh and the particles from an output, on any number of ranks.
 
 Each rank reads an equal run of every dataset, in pieces, and passes the rows to their new owners.
 Nothing is used before its checksum has been found right.
@@ -14,35 +14,38 @@ import h5py
 import numpy as np
 
 from pyramses.io.checksum import checksum
-from pyramses.io.layout import level_group
-from pyramses.io.snapshot import DamagedOutputError, members, opened, read_verified
+from pyramses.io.layout import level_group, particle_group
+from pyramses.io.snapshot import DamagedOutputError, members, opened, particle_groups, read_verified
 from pyramses.io.writer import PIECE_OCTS, columns_of
 from pyramses.mesh.hashtable import ABSENT
 from pyramses.mesh.level import Level
 from pyramses.mesh.morton import decode
 from pyramses.mesh.octree import Octree
 from pyramses.parallel.exchange import Delivery
+from pyramses.particles.migration import spread_out
+from pyramses.particles.store import ParticleStore
+
+_PIECE_PARTICLES = 8 * PIECE_OCTS
 
 
 @dataclass(frozen=True)
 class Header:
-    """All of an output but its octs."""
+    """All of an output but its octs and particles."""
 
     path: Path
     attributes: dict[str, Any]
     parameters: dict[str, dict[str, Any]]
     run_state: dict[str, Any]
     oct_counts: dict[int, int]
-    variables: list[str]  # as field/name
+    particle_counts: dict[str, int]
+    variables: list[str]  # as field/name, or particles/group/name
     checksums: dict[str, int]
 
 
 def read_header(path: Path) -> Header:
     with opened(path) as file:
         names: list[str] = []
-        file["levels"].visititems(
-            lambda _, item: names.append(item.name[1:]) if isinstance(item, h5py.Dataset) else None
-        )
+        file.visititems(lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None)
         read_verified(file["namelist"])
         return Header(
             path,
@@ -50,17 +53,21 @@ def read_header(path: Path) -> Header:
             json.loads(read_verified(file["parameters"]).tobytes()),
             json.loads(read_verified(file["run_state"]).tobytes()),
             {int(number): len(level["key"]) for number, level in members(file["levels"]).items()},
-            sorted({name.split("/", 2)[2] for name in names if name.count("/") == 3}),
+            {name: len(group["identity"]) for name, group in particle_groups(file).items()},
+            sorted(
+                {name.split("/", 2)[2] for name in names if name.count("/") == 3}
+                | {name for name in names if name.startswith(particle_group(""))}
+            ),
             {name: int(file[name].attrs["checksum"]) for name in names},
         )
 
 
 class _Share:
-    """This rank's run of rows of some datasets of one level. A failed read is held back until `verify`."""
+    """This rank's run of rows of some datasets that have `count` rows. A failed read is held back until `verify`."""
 
-    def __init__(self, mesh: Octree, header: Header, number: int, names: list[str]) -> None:
+    def __init__(self, mesh: Octree, header: Header, count: int, names: list[str]) -> None:
         self._comm, self._header, self._names = mesh.comm, header, names
-        count, ranks = header.oct_counts[number], mesh.comm.size
+        ranks = mesh.comm.size
         self.rows = range(count * mesh.comm.rank // ranks, count * (mesh.comm.rank + 1) // ranks)
         self.longest = -(-count // ranks)
         self._sums = np.zeros(len(names), np.int64)
@@ -87,8 +94,8 @@ class _Share:
 def restore(mesh: Octree, header: Header, weigh: Callable[[int, np.ndarray], np.ndarray]) -> None:
     """`weigh(level number, refined)` gives the weights of octs, by which they are shared out."""
     skeleton: dict[int, list[np.ndarray]] = {}  # this rank's run of each level's keys and refined cells
-    for number in header.oct_counts:
-        share = _Share(mesh, header, number, [f"{level_group(number)}/{name}" for name in ("key", "refined")])
+    for number, count in header.oct_counts.items():
+        share = _Share(mesh, header, count, [f"{level_group(number)}/{name}" for name in ("key", "refined")])
         skeleton[number] = [np.empty(len(share.rows), np.int64), np.empty(len(share.rows), np.uint8)]
         share.read(share.rows, skeleton[number])
         share.verify()
@@ -100,12 +107,26 @@ def restore(mesh: Octree, header: Header, weigh: Callable[[int, np.ndarray], np.
     mesh.assemble(lambda level: _fill(mesh, header, level, skeleton.pop(level.number, [])))
 
 
+def restore_particles(mesh: Octree, header: Header, store: ParticleStore) -> None:
+    store.remove(store.rows())  # from an output that turned out to be damaged
+    names = [f"{particle_group(store.name)}/{name}" for name in store.fields]
+    share = _Share(mesh, header, header.particle_counts[store.name], names)
+    for first in range(0, share.longest, _PIECE_PARTICLES):
+        rows = share.rows[first : first + _PIECE_PARTICLES]
+        values: dict[str, np.ndarray] = {name: np.zeros(len(rows), kind) for name, kind in store.fields.items()}
+        share.read(rows, list(values.values()))
+        with np.errstate(invalid="ignore"):  # any position has an owner, and is not used before it is verified
+            spread_out(store, mesh.domain, store.packed(values))
+    share.verify()
+    store.compact()
+
+
 def _fill(mesh: Octree, header: Header, level: Level, skeleton: list[np.ndarray]) -> None:
     inconsistent = DamagedOutputError(str(header.path), f"its level {level.number} does not fit the coarser one")
     if mesh.oct_counts[level.number] != header.oct_counts.get(level.number):
         raise inconsistent
     columns = dict(list(columns_of(mesh, level).items())[len(skeleton) :])
-    share, strays = _Share(mesh, header, level.number, list(columns)), 0
+    share, strays = _Share(mesh, header, header.oct_counts[level.number], list(columns)), 0
     for first in range(0, share.longest, PIECE_OCTS):
         piece = slice(first, first + PIECE_OCTS)
         keys, refined = (column[piece] for column in skeleton)

@@ -1,5 +1,6 @@
 """Read an output. This needs neither MPI nor the compiler."""
 
+import abc
 import contextlib
 import json
 import os
@@ -12,10 +13,11 @@ import numpy as np
 
 from pyramses.config.declare import closest
 from pyramses.config.errors import InputError
-from pyramses.io.layout import CHECKSUM_STRIDE, FORMAT, FORMAT_VERSION, as_words, scrambled
+from pyramses.io.layout import CHECKSUM_STRIDE, COSMOLOGY, FORMAT, FORMAT_VERSION, as_words, scrambled
 from pyramses.mesh.morton import cell_centres, decode
 
 _PER_MASS = {"momentum_": "velocity_", "scalar_density_": "scalar_"}
+_NOT_OFFERED = ("hydro/total_energy", "gravity/potential_guess")
 _WORDS_AT_ONCE = 1 << 15
 
 
@@ -73,35 +75,22 @@ def opened(path: Path) -> Iterator[h5py.File]:
         raise DamagedOutputError(str(path), f"the file is damaged or cut short ({error})") from None
 
 
+def particle_groups(file: h5py.File) -> dict[str, h5py.Group]:
+    return members(file["particles"]) if "particles" in file else {}
+
+
 def _fingerprint(file: h5py.File) -> list[int]:
     base = next(iter(members(file["levels"]).values()))
-    return [int(dataset.attrs["checksum"]) for dataset in (file["parameters"], base["hydro/total_energy"])]
+    fields = [group for group in members(base).values() if isinstance(group, h5py.Group)]
+    datasets = [item for group in (*fields, *particle_groups(file).values()) for item in members(group).values()]
+    return [int(dataset.attrs["checksum"]) for dataset in (file["parameters"], *datasets)]
 
 
-class Cells(Mapping[str, np.ndarray]):
-    """One-dimensional arrays over the leaf cells: coarse levels first, each in Morton order. Read on each access."""
+class _Arrays(Mapping[str, np.ndarray]):
+    """One-dimensional arrays by name, read on each access."""
 
-    def __init__(self, path: Path, file: h5py.File) -> None:
-        self._path, self._ndim = path, int(file.attrs["ndim"])
-        self._boxlen, self._gamma, self._smallr = (float(file.attrs[name]) for name in ("boxlen", "gamma", "smallr"))
-        self._fingerprint = _fingerprint(file)
-        self._axes = "xyz"[: self._ndim]
-        base = next(iter(members(file["levels"]).values()))
-        self._stored = {
-            name: f"{field}/{name}"
-            for field, group in members(base).items()
-            if isinstance(group, h5py.Group)
-            for name in group
-        }
-        self._per_mass = {}
-        for name in list(base["hydro"]):
-            for stored, offered in _PER_MASS.items():
-                if name.startswith(stored):
-                    self._per_mass[name.replace(stored, offered)] = self._stored.pop(name)
-        del self._stored["total_energy"]
-        self._names = list(
-            dict.fromkeys([*self._axes, "dx", "level", "density", *self._per_mass, "pressure", *self._stored])
-        )
+    def __init__(self, path: Path, file: h5py.File, what: str, names: list[str]) -> None:
+        self._path, self._fingerprint, self._what, self._names = path, _fingerprint(file), what, names
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -113,19 +102,59 @@ class Cells(Mapping[str, np.ndarray]):
         return name in self._names
 
     def __repr__(self) -> str:
-        return f"<cells: {' '.join(self._names)}>"
+        return f"<{self._what}: {' '.join(self._names)}>"
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self:
             near = closest(str(name), self._names)
             raise KeyError(f"no field {name!r}; " + (f"did you mean {near!r}?" if near else f"there are {self._names}"))
-        parts = []
         with opened(self._path) as file:
             if _fingerprint(file) != self._fingerprint:
                 raise InputError(str(self._path), "another run has replaced this output", "Load it again.")
-            for number, level in members(file["levels"]).items():
-                leaf = read_verified(level["refined"])[:, None] >> np.arange(1 << self._ndim, dtype=np.uint8) & 1 == 0
-                parts.append(np.broadcast_to(self._on_level(name, int(number), level), leaf.shape)[leaf])
+            return self._read(file, name)
+
+    @abc.abstractmethod
+    def _read(self, file: h5py.File, name: str) -> np.ndarray: ...
+
+
+class Particles(_Arrays):
+    """Over one group of particles, in order of identity."""
+
+    def __init__(self, path: Path, file: h5py.File, group: h5py.Group) -> None:
+        super().__init__(path, file, "particles", list(group))
+        self._group = group.name
+
+    def _read(self, file: h5py.File, name: str) -> np.ndarray:
+        return read_verified(file[self._group][name])
+
+
+class Cells(_Arrays):
+    """Over the leaf cells: coarse levels first, each in Morton order."""
+
+    def __init__(self, path: Path, file: h5py.File) -> None:
+        self._ndim, self._boxlen = int(file.attrs["ndim"]), float(file.attrs["boxlen"])
+        self._axes = "xyz"[: self._ndim]
+        base = next(iter(members(file["levels"]).values()))
+        self._stored = {
+            name: f"{field}/{name}"
+            for field, group in members(base).items()
+            if isinstance(group, h5py.Group)
+            for name in group
+            if f"{field}/{name}" not in _NOT_OFFERED
+        }
+        self._per_mass = {}
+        for name in list(base["hydro"]) if "hydro" in base else ():
+            for stored, offered in _PER_MASS.items():
+                if name.startswith(stored):
+                    self._per_mass[name.replace(stored, offered)] = self._stored.pop(name)
+        gas = ["density", *self._per_mass, "pressure"] if self._per_mass else []
+        super().__init__(path, file, "cells", list(dict.fromkeys([*self._axes, "dx", "level", *gas, *self._stored])))
+
+    def _read(self, file: h5py.File, name: str) -> np.ndarray:
+        parts = []
+        for number, level in members(file["levels"]).items():
+            leaf = read_verified(level["refined"])[:, None] >> np.arange(1 << self._ndim, dtype=np.uint8) & 1 == 0
+            parts.append(np.broadcast_to(self._on_level(name, int(number), level), leaf.shape)[leaf])
         return np.concatenate(parts)
 
     def _on_level(self, name: str, number: int, level: h5py.Group) -> Any:
@@ -136,11 +165,11 @@ class Cells(Mapping[str, np.ndarray]):
             return read_verified(level[self._stored[name]])
         if name in tuple(self._axes):
             return cell_centres(decode(read_verified(level["key"]), self._ndim), dx)[self._axes.index(name)]
-        density = np.maximum(read_verified(level["hydro/density"]), self._smallr)
+        density = np.maximum(read_verified(level["hydro/density"]), level.file.attrs["smallr"])
         if name in self._per_mass:
             return read_verified(level[self._per_mass[name]]) / density
         kinetic = sum(0.5 * read_verified(level[f"hydro/momentum_{axis}"]) ** 2 / density for axis in self._axes)
-        return (self._gamma - 1.0) * (read_verified(level["hydro/total_energy"]) - kinetic)
+        return (level.file.attrs["gamma"] - 1.0) * (read_verified(level["hydro/total_energy"]) - kinetic)
 
 
 class Snapshot:
@@ -154,7 +183,10 @@ class Snapshot:
             self.units = {name: float(file.attrs[f"units_{name}"]) for name in ("density", "length", "time")}
             self.parameters: dict[str, dict[str, Any]] = json.loads(read_verified(file["parameters"]).tobytes())
             self.cells: Mapping[str, np.ndarray] = Cells(path, file)
-        self.particles: Mapping[str, Mapping[str, np.ndarray]] = {}
+            self.particles: Mapping[str, Mapping[str, np.ndarray]] = {
+                name: Particles(path, file, group) for name, group in particle_groups(file).items()
+            }
+            self.cosmology = {name: float(file.attrs[name]) for name in COSMOLOGY if name in file.attrs}
 
     def __repr__(self) -> str:
         return f"<snapshot {self.path}: {self.ndim}-D, step {self.nstep_coarse}, time {self.time:g}>"

@@ -1,16 +1,18 @@
-"""Write the mesh into one HDF5 file, from all ranks, in an order that no decomposition changes.
+"""Write the mesh and the particles into one HDF5 file, from all ranks, in an order that no decomposition changes.
 
 Rank 0 lays out contiguous datasets and tells the others where they start. Each level is then cut
-into pieces of its Morton order; in each round every writing rank collects one piece and writes it.
+into pieces of its Morton order, and each group of particles into pieces of its order by identity. In
+each round every writing rank collects one piece and writes it.
 """
 
 import contextlib
 import itertools
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -25,12 +27,14 @@ from pyramses.io.layout import (
     data_name,
     level_group,
     output_folder,
+    particle_group,
 )
 from pyramses.io.ways import Way
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.parallel.communicator import Communicator
 from pyramses.parallel.exchange import Delivery
+from pyramses.particles.store import ParticleStore
 
 PIECE_OCTS = 1 << 14
 _SAMPLES_PER_PIECE = 16
@@ -45,6 +49,34 @@ def columns_of(mesh: Octree, level: Level) -> dict[str, np.ndarray]:
     return columns
 
 
+@dataclass(frozen=True)
+class _ParticleColumn:
+    """A field in the order of `rows`, copied only a slice at a time."""
+
+    store: ParticleStore
+    name: str
+    rows: np.ndarray
+
+    def __getitem__(self, part: slice) -> np.ndarray:
+        return self.store.values(self.name, self.rows[part])
+
+
+class _Table(NamedTuple):
+    """Datasets with a row for each oct of a level, or each particle of a group."""
+
+    rows: int  # over all ranks
+    columns: dict[str, Any]  # this rank's rows, sorted by the first column
+
+
+def _particle_table(comm: Communicator, store: ParticleStore) -> _Table:
+    group, rows = particle_group(store.name), store.rows()
+    identities = store.values("identity", rows)
+    order = np.argsort(identities)
+    rows = rows[order]
+    columns = {f"{group}/{name}": _ParticleColumn(store, name, rows) for name in store.fields if name != "identity"}
+    return _Table(comm.total(len(rows)), {f"{group}/identity": identities[order], **columns})
+
+
 def _add_groups(file: h5py.File, dataset: str) -> None:
     """Older HDF5 stamps the time on the groups that it creates by itself, so that no two files are equal."""
     timeless = h5py.h5p.create(h5py.h5p.GROUP_CREATE)
@@ -54,7 +86,9 @@ def _add_groups(file: h5py.File, dataset: str) -> None:
             h5py.h5g.create(file.id, group.encode(), gcpl=timeless)
 
 
-def _lay_out(path: Path, mesh: Octree, attributes: Mapping[str, Any], texts: Mapping[str, str]) -> dict[str, int]:
+def _lay_out(
+    path: Path, tables: Sequence[_Table], attributes: Mapping[str, Any], texts: Mapping[str, str]
+) -> dict[str, int]:
     """Create the file with room for every dataset, and return their offsets."""
     offsets = {}
     with h5py.File(path, "w", libver=HDF5_VERSIONS, locking=False) as file:
@@ -63,15 +97,15 @@ def _lay_out(path: Path, mesh: Octree, attributes: Mapping[str, Any], texts: Map
         for name, text in texts.items():
             data = text.encode()
             file.create_dataset(name, data=np.bytes_(data)).attrs["checksum"] = checksum(np.frombuffer(data, np.uint8))
-        for level in mesh:
-            for name, rows in columns_of(mesh, level).items():
+        for table in tables:
+            for name, column in table.columns.items():
                 _add_groups(file, name)
                 early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-                shape = (mesh.oct_counts[level.number], *rows.shape[1:])
-                dataset = file.create_dataset(name, shape, rows.dtype, dcpl=early, fill_time="never")
+                shape, kind = (table.rows, *column[:0].shape[1:]), column[:0].dtype
+                dataset = file.create_dataset(name, shape, kind, dcpl=early, fill_time="never")
                 dataset.attrs["checksum"] = 0
-                offsets[name] = dataset.id.get_offset()
+                offsets[name] = dataset.id.get_offset() or 0  # an empty one has none
     return offsets
 
 
@@ -83,9 +117,7 @@ def _pieces(comm: Communicator, keys: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return mine, comm.allreduce(mine, "sum")
 
 
-def _in_file_order(
-    comm: Communicator, writers: int, columns: dict[str, np.ndarray]
-) -> Iterator[tuple[str, int, np.ndarray]]:
+def _in_file_order(comm: Communicator, writers: int, columns: dict[str, Any]) -> Iterator[tuple[str, int, np.ndarray]]:
     """(dataset, first row, rows), as often on every rank; the rows are none where a rank has no piece."""
     keys = next(iter(columns.values()))
     mine, overall = _pieces(comm, keys)
@@ -130,26 +162,32 @@ def _explained(folder: Path, draft: Path) -> Iterator[None]:
 
 
 def write_output(
-    parent: Path, number: int, mesh: Octree, way: Way, attributes: Mapping[str, Any], texts: Mapping[str, str]
+    parent: Path,
+    number: int,
+    mesh: Octree,
+    stores: Sequence[ParticleStore],
+    way: Way,
+    attributes: Mapping[str, Any],
+    texts: Mapping[str, str],
 ) -> Path:
     """Write `output_NNNNN`. The folder gets that name only when it is complete and on disk."""
     comm, folder = mesh.comm, output_folder(parent, number)
     draft = folder.with_suffix(DRAFT_SUFFIX)
     path = draft / data_name(number)
+    tables = [_Table(mesh.oct_counts[level.number], columns_of(mesh, level)) for level in mesh]
+    tables += [_particle_table(comm, store) for store in stores]
 
     def begin() -> dict[str, int]:
         with _explained(folder, draft):
             draft.mkdir(parents=True, exist_ok=True)
-            return _lay_out(path, mesh, attributes, texts)
+            return _lay_out(path, tables, attributes, texts)
 
     offsets = comm.on_root(begin)
     places = {name: place for place, name in enumerate(offsets)}
     sums = np.zeros(len(offsets), np.int64)
     with _explained(folder, draft), way.open(comm, path, offsets) as write_rows, np.errstate(over="ignore"):
-        for level in mesh:
-            for name, first_row, rows in _in_file_order(
-                comm, 1 if way.one_writer else comm.size, columns_of(mesh, level)
-            ):
+        for table in tables:
+            for name, first_row, rows in _in_file_order(comm, 1 if way.one_writer else comm.size, table.columns):
                 sums[places[name]] += checksum(rows, first_row * rows[:1].size)
                 write_rows(name, first_row, rows)
     checksums = dict(zip(offsets, comm.allreduce(sums, "sum").tolist(), strict=True))

@@ -1,6 +1,7 @@
 """Move the k-section walls so that every rank carries the same weight."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,8 +13,6 @@ from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.parallel.exchange import Delivery
 
-# An oct with no leaf cell is restricted and flagged, but takes no part in the sweep.
-_SWEPT_COST, _COVERED_COST = 4, 1
 _TIME_FACTOR_RANGE = (0.5, 2.0)
 _TIME_FACTOR_UNIT = 64  # weights stay integers, so that all ranks find the same walls
 
@@ -39,6 +38,23 @@ class BalanceParameters:
     )
 
 
+class Costs(NamedTuple):
+    """The work of one step of an oct, in steps of a particle. An oct with no leaf cell takes no part in the sweep."""
+
+    swept: int
+    covered: int
+
+
+class Passengers(Protocol):
+    """Particles, which go with the box that they are in."""
+
+    def sample(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """Some of this rank's: their positions, their steps in a coarse step, and how many each stands for."""
+
+    def settle(self) -> None:
+        """Follow the mesh's domain."""
+
+
 def time_factors(seconds: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
     """For each rank, by how much its weights should count more, from the time it was busy with them."""
     if not seconds.sum() > 0:
@@ -49,18 +65,22 @@ def time_factors(seconds: np.ndarray, weights: np.ndarray, alpha: float) -> np.n
 
 
 class Balancer:
-    def __init__(self, settings: Settings, mesh: Octree) -> None:
-        self._mesh, self._given = mesh, settings.read(BalanceParameters)
+    def __init__(self, settings: Settings, mesh: Octree, costs: Costs, passengers: Passengers | None = None) -> None:
+        self._mesh, self._given, self._costs, self._passengers = (
+            mesh,
+            settings.read(BalanceParameters),
+            costs,
+            passengers,
+        )
         self.load = 1.0  # the heaviest rank's weight over the mean, when last measured
         self.moves = 0
         self._unavoidable = 1.0
         self._busy_seconds = self._weight_done = 0.0  # on this rank, since the walls last moved
-        if given := [
-            name for name in ("mem_weight_grid", "mem_weight_part", "mem_weight_sink") if settings.given(name)
-        ]:
-            settings.notice(
-                given[0], f"octs are all that this run has to weigh, so there is no effect of {', '.join(given)}"
-            )
+        weighed = ("mem_weight_grid", "mem_weight_part") if passengers and self._given.memory_balance else ()
+        names = ("mem_weight_grid", "mem_weight_part", "mem_weight_sink")
+        if idle := [name for name in names if settings.given(name) and name not in weighed]:
+            reason = "only memory_balance weighs octs against particles, and there are no sinks"
+            settings.notice(idle[0], f"{reason}, so there is no effect of {', '.join(idle)}")
 
     def weights(self, number: int, refined: np.ndarray) -> np.ndarray:
         """Of some octs of a level."""
@@ -68,8 +88,15 @@ class Balancer:
         if self._given.memory_balance:
             floats = 2 * sum(len(field.variables) for field in mesh.fields) << mesh.ndim
             return np.full(len(refined), self._given.mem_weight_grid or floats)
-        return np.where(refined == all_cells(mesh.ndim), _COVERED_COST, _SWEPT_COST) * mesh.steps_per_coarse_step(
-            number
+        costs = np.where(refined == all_cells(mesh.ndim), self._costs.covered, self._costs.swept)
+        return costs * mesh.steps_per_coarse_step(number)
+
+    def _weighed_passengers(self) -> tuple[np.ndarray, np.ndarray]:
+        if not self._passengers:
+            return np.zeros((0, self._mesh.ndim), np.int64), np.zeros(0, np.int64)
+        positions, steps, each = self._passengers.sample()
+        return positions, each * (
+            np.full_like(steps, self._given.mem_weight_part) if self._given.memory_balance else steps
         )
 
     def record(self, busy_seconds: float) -> None:
@@ -100,7 +127,7 @@ class Balancer:
         for level in self._mesh:
             if self not in level.derived:
                 level.derived[self] = int(self.weights(level.number, level.refined[: level.n_own]).sum())
-        return sum(level.derived[self] for level in self._mesh)
+        return sum(level.derived[self] for level in self._mesh) + int(self._weighed_passengers()[1].sum())
 
     def _time_factor(self) -> float:
         comm = self._mesh.comm
@@ -119,8 +146,11 @@ class Balancer:
         mesh = self._mesh
         if mesh.comm.size == 1:
             return
-        positions = np.concatenate([mesh.domain.positions(level.number, level.coords[: level.n_own]) for level in mesh])
-        weights = np.concatenate([self.weights(level.number, level.refined[: level.n_own]) for level in mesh])
+        positions, weights = self._weighed_passengers()
+        positions = np.concatenate(
+            [positions, *(mesh.domain.positions(one.number, one.coords[: one.n_own]) for one in mesh)]
+        )
+        weights = np.concatenate([weights, *(self.weights(one.number, one.refined[: one.n_own]) for one in mesh)])
         if self._given.time_balance_alpha:
             weights *= round(factor * _TIME_FACTOR_UNIT)
         domain = mesh.domain.balanced(positions, weights)
@@ -131,6 +161,8 @@ class Balancer:
         if not np.array_equal(domain.tree.boxes, mesh.domain.tree.boxes):
             del positions, weights
             migrate(mesh, domain)
+            if self._passengers:
+                self._passengers.settle()
             self.moves += 1
             self._busy_seconds = self._weight_done = 0.0
 

@@ -60,12 +60,15 @@ def _place(fathers: np.ndarray, coarse_coords: np.ndarray, coords: np.ndarray) -
 
 
 @compiled
-def _link(fathers: np.ndarray, coarse_near: np.ndarray, by_father: np.ndarray, near: np.ndarray) -> None:
-    """Along each axis an oct has a sibling on one side, and a child of its parent's neighbour on the other."""
+def link(fathers: np.ndarray, coarse_near: np.ndarray, by_father: np.ndarray, near: np.ndarray, first: int) -> None:
+    """Fill `by_father` and `near` for the slots from `first` on.
+
+    Along each axis an oct has a sibling on one side, and a child of its parent's neighbour on the other.
+    """
     ndim = near.shape[1] // 2
-    for slot in range(len(fathers)):
+    for slot in range(first, len(fathers)):
         by_father[fathers[slot] >> ndim, fathers[slot] & (1 << ndim) - 1] = slot
-    for slot in range(len(fathers)):
+    for slot in range(first, len(fathers)):
         parent, cell = fathers[slot] >> ndim, fathers[slot] & (1 << ndim) - 1
         for axis in range(ndim):
             outer_face, beside = 2 * axis + (cell >> axis & 1), cell ^ 1 << axis
@@ -202,7 +205,7 @@ def finer_level(domain: Domain, coarser: Level) -> Level:
     coords = _coords(coarser, fathers)
     keys = coarser.keys[fathers[:n_real] >> ndim] << ndim | fathers[:n_real] & (1 << ndim) - 1
     by_father, near = np.full((coarser.n_slots, 1 << ndim), -1, np.int32), np.empty((len(fathers), 2 * ndim), np.int32)
-    _link(fathers, coarser.near, by_father, near)
+    link(fathers, coarser.near, by_father, near, 0)
     order = np.arange(len(fathers), dtype=np.int32)
     if n_real > n_own:
         order[:n_real] = by_father.reshape(-1)[_cells(coarser, real)]

@@ -37,6 +37,10 @@ def _divided_up(values: np.ndarray, shift: int) -> np.ndarray:
     return -(-values >> shift)
 
 
+def _touched(boxes: np.ndarray, shift: int) -> np.ndarray:
+    return np.stack([boxes[..., 0] >> shift, _divided_up(boxes[..., 1], shift)], axis=-1)
+
+
 class Domain:
     """One decomposition of the box; into equal volumes unless a `tree` is given."""
 
@@ -67,6 +71,10 @@ class Domain:
     def owners(self, level: int, coords: np.ndarray) -> np.ndarray:
         return self.tree.owners(self.positions(level, coords))
 
+    def touched(self, level: int) -> np.ndarray:
+        """`[axis, (first, end)]` of the octs that reach into this rank's box."""
+        return _touched(self.tree.boxes[self.comm.rank], self._shift(level))
+
     def extents(self, level: int) -> Extents:
         if level not in self._extents:
             self._extents[level] = self._measure(level)
@@ -74,7 +82,7 @@ class Domain:
 
     def _measure(self, level: int) -> Extents:
         boxes, rank, shift, across = self.tree.boxes, self.comm.rank, self._shift(level), 1 << level - 1
-        touched = np.stack([boxes[..., 0] >> shift, _divided_up(boxes[..., 1], shift)], axis=-1)
+        touched = _touched(boxes, shift)
         own, end = _divided_up(boxes[rank], shift), touched[..., 1]
         if level > self._levels[0]:
             own[:, 1] = _divided_up(boxes[rank, :, 1] >> LEAN_BITS, shift - LEAN_BITS)

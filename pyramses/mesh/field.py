@@ -20,7 +20,7 @@ class MeshField:
     def __init__(
         self, name: str, variables: Sequence[str], rule: Rule, boundaries: Boundaries, numbers: Any = ()
     ) -> None:
-        self.name, self.variables = name, list(variables)
+        self.name, self.variables, self.is_conserved = name, list(variables), rule.is_conserved
         self._rule, self._numbers, self._kinds = rule, numbers, boundaries.kinds
         self._ndim = ndim = boundaries.ndim
         self._values: dict[int, np.ndarray] = {}

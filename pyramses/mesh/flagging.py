@@ -1,11 +1,12 @@
 """Choose the cells to refine, in RAMSES's order."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from pyramses.compute.launcher import kernel
-from pyramses.compute.values import Real, Value, total, vabs, vmax, where
+from pyramses.compute.values import Real, Value, total, vabs, vmax, vmin, where
 from pyramses.compute.views import Place, Table
 from pyramses.mesh.cellbits import all_cells, from_above, from_below
 from pyramses.mesh.level import Level
@@ -42,16 +43,26 @@ def _spread_pass(at: Place, spread: Table, flags: Table, near: Table, needs_two:
     spread[at.item] = own | where(needs_two != 0, two, one)
 
 
+def centres(at: Place, coords: Table, dx: Value) -> list[Value]:
+    """The positions of the item's cells."""
+    return [(2 * coords[at.item, axis] + at.is_upper(axis) + 0.5) * dx for axis in range(at.ndim)]
+
+
 def _region_pass(
-    at: Place, exponent: float, wanted: Table, coords: Table, dx: Value, centre: Table, lengths: Table
+    at: Place, exponent: float, wanted: Table, coords: Table, dx: Value, centre: Table, lengths: Table, period: Value
 ) -> None:
-    positions = [(2 * coords[at.item, axis] + at.is_upper(axis) + 0.5) * dx for axis in range(at.ndim)]
-    scaled = [2.0 * vabs(position - centre[axis]) / lengths[axis] for axis, position in enumerate(positions)]
+    distances = [vabs(position - centre[axis]) for axis, position in enumerate(centres(at, coords, dx))]
+    scaled = [2.0 * vmin(distance, period - distance) / lengths[axis] for axis, distance in enumerate(distances)]
     wanted[at.item] = wanted[at.item] & at.bits(in_region(scaled, exponent) != 0)
 
 
-def flag(mesh: Octree, level: Level, criteria: Sequence[Criterion], between_subcycles: bool = False) -> None:
-    """Set `level.flags`. The finer level must be flagged, and the fields shared, with their fringes injected."""
+def flag(
+    mesh: Octree, level: Level, criteria: Sequence[Criterion], between_subcycles: bool = False, wraps: bool = False
+) -> None:
+    """Set `level.flags`. The finer level must be flagged, and the fields shared, with their fringes injected.
+
+    `wraps` lets the region of `r_refine` reach round the box, as RAMSES does in cosmological runs.
+    """
     level.flags[:] = 0
     if (finer := mesh.finer(level)) and finer.n_real and finer.number < mesh.levelmax:
         busy = finer.flags | finer.refined
@@ -64,7 +75,7 @@ def flag(mesh: Octree, level: Level, criteria: Sequence[Criterion], between_subc
     wanted = np.zeros(level.n_own, np.uint8)
     for criterion in criteria:
         criterion(level, wanted)
-    _keep_to_region(mesh, level, wanted)
+    _keep_to_region(mesh, level, wanted, mesh.parameters.boxlen if wraps else math.inf)
     level.flags[: level.n_own] |= wanted
     _add_layers(level, mesh.parameters.nexpand[level.number - mesh.levelmin])
 
@@ -86,12 +97,12 @@ def _add_layers(level: Level, layers: int) -> None:
         level.flags = spread
 
 
-def _keep_to_region(mesh: Octree, level: Level, wanted: np.ndarray) -> None:
+def _keep_to_region(mesh: Octree, level: Level, wanted: np.ndarray, period: float) -> None:
     given, index = mesh.parameters, level.number - mesh.levelmin
     if (diameter := given.r_refine[index]) <= -1:
         return
     centre = np.array([given.x_refine[index], given.y_refine[index], given.z_refine[index]])
     lengths = np.array([1.0, given.a_refine[index], given.b_refine[index]]) * diameter
     kernel(mesh.ndim, _region_pass, min(given.exp_refine[index], BOX_EXPONENT))(
-        level.own, wanted=wanted, coords=level.coords, dx=mesh.dx(level), centre=centre, lengths=lengths
+        level.own, wanted=wanted, coords=level.coords, dx=mesh.dx(level), centre=centre, lengths=lengths, period=period
     )

@@ -40,6 +40,7 @@ class Level:
     refined: np.ndarray = field(init=False)  # uint8[slot]: the cells that have children
     flags: np.ndarray = field(init=False)  # uint8[slot]: the cells that should have
     derived: dict[Hashable, Any] = field(default_factory=dict)  # tables that hold until `refined` changes
+    agreed: dict[Hashable, Any] = field(default_factory=dict)  # tables that all ranks build, and drop, together
 
     def __post_init__(self) -> None:
         self.refined, self.flags = np.zeros((2, len(self.coords)), np.uint8)
@@ -59,6 +60,10 @@ class Level:
     @property
     def fringe(self) -> range:
         return range(self.n_real, self.n_inside)
+
+    @property
+    def images(self) -> range:
+        return range(self.n_inside, self.n_slots)
 
     @cached_property
     def table(self) -> HashTable:

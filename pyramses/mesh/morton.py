@@ -3,6 +3,8 @@
 The last `ndim` bits of a key are the oct's cell in its parent, and the rest is the parent's key.
 """
 
+from typing import Any
+
 import numpy as np
 
 # Coordinates are 32-bit and keys 63-bit. An oct of level L has coordinates below 2^(L - 1).
@@ -17,13 +19,17 @@ def _steps(ndim: int) -> list[tuple[int, int]]:
     ]
 
 
+def spread(coordinate: Any, ndim: int) -> Any:
+    """The same bits, `ndim` places apart. Works on arrays and in passes."""
+    for run, mask in _steps(ndim)[1:]:
+        coordinate = (coordinate | coordinate << run * (ndim - 1)) & mask
+    return coordinate
+
+
 def encode(coords: np.ndarray) -> np.ndarray:
     """The keys of `coords[n, axis]`."""
     ndim = coords.shape[1]
-    spread = coords.astype(np.int64)
-    for run, mask in _steps(ndim)[1:]:
-        spread = (spread | spread << run * (ndim - 1)) & mask
-    return np.bitwise_or.reduce(spread << np.arange(ndim), axis=1)
+    return np.bitwise_or.reduce(spread(coords.astype(np.int64), ndim) << np.arange(ndim), axis=1)
 
 
 def decode(keys: np.ndarray, ndim: int) -> np.ndarray:

@@ -40,6 +40,22 @@ class Octree:
     def coarser(self, level: Level) -> Level | None:
         return self._levels.get(level.number - 1)
 
+    def under(self, level: Level) -> list[Level]:
+        """The level and all finer ones."""
+        return [other for other in self if other.number >= level.number]
+
+    def above(self, level: Level) -> Level:
+        """The coarser level, also below `levelmin`, where it has tables but no fields."""
+        if (coarser := self.coarser(level)) is not None:
+            return coarser
+        if base_level not in level.agreed:
+            level.agreed[base_level] = base_level(self.domain, level.number - 1)
+        return level.agreed[base_level]
+
+    def is_endless(self, level: Level) -> bool:
+        """Whether the level fills a periodic box, and so has no edge."""
+        return self.oct_counts[level.number] == 1 << self.ndim * (level.number - 1) and not self.boundaries.walls
+
     def dx(self, level: Level) -> float:
         return self.parameters.boxlen * 0.5**level.number
 
@@ -83,14 +99,17 @@ class Octree:
             level.plan.forward(wanted)
             if rebuilt or not np.array_equal(wanted, level.refined):
                 level.refined, level.derived, rebuilt = wanted, {}, True
-            if not (count := self.comm.total(int(np.bitwise_count(wanted[: level.n_own]).sum()))):
+            mine = np.array([np.bitwise_count(wanted[: level.n_own]).sum(), rebuilt], np.int64)
+            count, rebuilt_anywhere = self.comm.allreduce(mine, "sum").tolist()
+            if not count:
                 self._drop_levels_past(number)
                 break
             finer = old if old and not rebuilt else finer_level(self.domain, level)
             if finer is not old:
                 self._move_fields(finer, old, level)
             self._levels[number + 1], self.oct_counts[number + 1] = finer, count
-            if finer is not old or self.comm.size > 1:
+            if rebuilt_anywhere:
+                finer.agreed = {}
                 for field in self.fields:
                     field.share(finer)
         return rebuilt

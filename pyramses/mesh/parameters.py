@@ -24,6 +24,20 @@ class MeshParameters:
     nsubcycle: tuple[int, ...] = key(
         "run_params", 2, "Steps of the next finer level in one step, per level.", shape=PER_LEVEL, choices=(1, 2)
     )
+    m_refine: tuple[float, ...] = key(
+        "refine_params",
+        -1.0,
+        "Refine cells that hold this many particles, gas counted in units of mass_sph, per level; 0 for everywhere, "
+        "-1 for never.",
+        shape=PER_LEVEL,
+    )
+    mass_sph: float = key(
+        "refine_params",
+        0.0,
+        "That unit; with cosmo, the mean gas mass of the finest initial cells.",
+        unit="mass",
+        least=0,
+    )
     r_refine: tuple[float, ...] = key(
         "refine_params",
         -1.0,

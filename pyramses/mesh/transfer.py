@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from pyramses.compute.values import Real, Value, total, vabs, vmax, vmin, where
 from pyramses.compute.views import Field, Place, Table
@@ -54,6 +54,7 @@ class Rule:
 
     nvar: int
     interpol_type: int
+    is_conserved: ClassVar[bool] = True  # so a refined cell is kept at the mean of its children
 
     def prolong(self, at: Place, centre: State, sides: Sequence[State], numbers: Any) -> State:
         """The children of a coarse cell, from it and its neighbours by face."""
@@ -76,6 +77,11 @@ def father_of(at: Place, father: Value) -> tuple[Value, Value]:
     return father >> at.ndim, father & (1 << at.ndim) - 1
 
 
+def beside_father(at: Place, parent: Value, cell: Value, near: Table, axis: int, side: int) -> Value:
+    """The coarse slot that holds a cell's neighbour; there it is cell `cell ^ 1 << axis`."""
+    return where(cell >> axis & 1 == side, near[parent, 2 * axis + side], parent)
+
+
 def prolong_pass(
     at: Place, rule: Rule, slots: Table, fine: Field, coarse: Field, fathers: Table, near: Table, numbers: Any
 ) -> None:
@@ -83,7 +89,7 @@ def prolong_pass(
     parent, cell = father_of(at, fathers[slot])
     sides: list[State] = []
     for axis, side in itertools.product(range(at.ndim), (0, 1)):
-        oct_ = where(cell >> axis & 1 == side, near[parent, 2 * axis + side], parent)
+        oct_ = beside_father(at, parent, cell, near, axis, side)
         sides.append([coarse[oct_, var, cell ^ 1 << axis] for var in range(rule.nvar)])
     centre: State = [coarse[parent, var, cell] for var in range(rule.nvar)]
     fine.write(slot, rule.prolong(at, centre, sides, numbers))

@@ -49,6 +49,18 @@ class ExchangePlan:
         for (_, rows), (_, values) in zip(self.sends, returned, strict=True):
             array[rows] += values
 
+    def among(self, kept: np.ndarray, label: Hashable) -> "ExchangePlan":
+        """The plan for an array of only the rows `kept`. Owners and copiers must agree on those."""
+        before = np.concatenate([[0], np.cumsum(kept)])
+        sends = [(rank, before[rows[kept[rows]]]) for rank, rows in self.sends]
+        receives = [(rank, slice(int(before[rows.start]), int(before[rows.stop]))) for rank, rows in self.receives]
+        return ExchangePlan(
+            self.exchanger,
+            label,
+            [(rank, rows) for rank, rows in sends if len(rows)],
+            [(rank, rows) for rank, rows in receives if rows.stop > rows.start],
+        )
+
 
 def runs(counts: np.ndarray, start: int = 0) -> list[tuple[int, slice]]:
     """(rank, rows) for the ranks with any rows, when `counts[rank]` rows lie in rank order from `start`."""
@@ -70,10 +82,23 @@ class Delivery:
 
     def __call__(self, array: np.ndarray) -> np.ndarray:
         """The rows that come to this rank, in the order of their senders."""
+        arrived, wait = self.start(array)
+        wait()
+        return arrived
+
+    def start(self, array: np.ndarray) -> tuple[np.ndarray, Wait]:
+        """The same, but the rows are there only once the wait has returned."""
         if self._comm.size == 1:
-            return array
+            return array, no_wait
         leaving = np.ascontiguousarray(array) if self._order is None else array.take(self._order, axis=0)
         arrived = np.empty((self._arrivals, *array.shape[1:]), array.dtype)
         sends = [(rank, leaving[rows]) for rank, rows in self._sends]
-        self._comm.transfer(sends, [(rank, arrived[rows]) for rank, rows in self._receives])
-        return arrived
+        return arrived, self._comm.start_transfer(sends, [(rank, arrived[rows]) for rank, rows in self._receives])
+
+    def send_back(self, arrived: np.ndarray, origin: np.ndarray) -> None:
+        """Return a row for each one that arrived, into the place in `origin` that it came from."""
+        returned = origin if self._order is None else np.empty_like(origin)
+        sends = [(rank, arrived[rows]) for rank, rows in self._receives]
+        self._comm.transfer(sends, [(rank, returned[rows]) for rank, rows in self._sends])
+        if self._order is not None:
+            origin[self._order] = returned

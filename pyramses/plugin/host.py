@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pyramses.compute.exact import accumulators, add_exactly, carried, rounded
+from pyramses.compute.exact import add_exactly
 from pyramses.compute.launcher import kernel
-from pyramses.compute.threads import PerThread, per_thread
+from pyramses.compute.threads import PerThread
 from pyramses.compute.values import Value, where
 from pyramses.compute.views import Field, Place, Table
 from pyramses.config.errors import PyramsesError
@@ -17,6 +17,7 @@ from pyramses.mesh.field import MeshField
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.mesh.transfer import Rule
+from pyramses.parallel.sums import Sums
 from pyramses.plugin.cells import LevelCells
 from pyramses.plugin.module import Module
 
@@ -105,7 +106,7 @@ class ModuleHost:
     def totals(self) -> dict[str, float]:
         if not self._columns:
             return {}
-        sums = per_thread(lambda: accumulators(len(self._columns)))
+        sums = Sums(self._mesh.comm, len(self._columns))
         for level in self._mesh:
             for module in self._attached["history"]:
                 cells = self._cells(level)
@@ -120,8 +121,6 @@ class ModuleHost:
                         density=density,
                         refined=level.refined,
                         volume=cells.dx**level.ndim,
-                        sums=PerThread(part[row : row + 1] for part in sums),
+                        sums=PerThread(part[row : row + 1] for part in sums.rows),
                     )
-        return dict(
-            zip(self._columns, rounded(self._mesh.comm.allreduce(carried(np.sum(sums, axis=0)), "sum")), strict=True)
-        )
+        return dict(zip(self._columns, sums.take(), strict=True))

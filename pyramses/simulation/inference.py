@@ -1,8 +1,12 @@
 """What RAMSES fixes when it is compiled, worked out from the keys that a namelist has."""
 
 from pyramses.config.settings import Settings
+from pyramses.config.usercode import UserFunction
+from pyramses.gravity.parameters import CONSTANT, POINT_MASS, GravityParameters, ZoomParameters
 from pyramses.hydro.gas import Layout
-from pyramses.hydro.initial import PER_REGION, UserFunction
+from pyramses.hydro.initial import PER_REGION, implied_layout
+from pyramses.hydro.parameters import MOST_SCALARS
+from pyramses.io.nested_grids import FileParameters
 from pyramses.mesh.parameters import PER_BOUNDARY
 from pyramses.simulation.parameters import RunParameters
 
@@ -21,10 +25,28 @@ def _evidence(settings: Settings, ndim: int) -> list[str]:
     ]
 
 
+def _implied_by_physics(settings: Settings, shown: dict[int, list[str]]) -> None:
+    """Add the evidence of keys that mean something in fewer dimensions too."""
+    run, gravity = settings.read(RunParameters), settings.read(GravityParameters)
+    first_place = {CONSTANT: 0, POINT_MASS: 2}.get(gravity.gravity_type)
+    if run.poisson and first_place is not None:
+        for ndim in (2, 3):
+            if gravity.gravity_params[first_place + ndim - 1]:
+                shown.setdefault(ndim, []).append("gravity_params")
+    for name, needs_3d in (("cosmo", run.cosmo), ("filetype", settings.read(FileParameters).filetype == "grafic")):
+        if needs_3d and run.ndim in (1, 2):
+            raise settings.error(name, f"{name} needs grafic files, which are 3-D, but ndim={run.ndim}")
+        if needs_3d:
+            shown.setdefault(3, []).append(name)
+    if not (shown or run.hydro or run.ndim or settings.given("nboundary")):
+        shown[3] = ["pic"]
+
+
 def infer_layout(settings: Settings, function: UserFunction | None, boxlen: float) -> tuple[Layout, str]:
     """The dimensions and scalars of the run, and in words why it has those dimensions."""
-    run, implied = settings.read(RunParameters), function.implied_layout(boxlen) if function else Layout(1)
+    run, implied = settings.read(RunParameters), implied_layout(function, boxlen) if function else Layout(1)
     shown = {ndim: names for ndim in _EVIDENCE if (names := _evidence(settings, ndim))}
+    _implied_by_physics(settings, shown)
     ndim = run.ndim or max([implied.ndim, *shown])
     if function and implied.ndim > ndim:
         raise function.error(f"is {implied.ndim}-D, but ndim={ndim}")
@@ -38,10 +60,13 @@ def infer_layout(settings: Settings, function: UserFunction | None, boxlen: floa
         reason = "inferred from the initial function" if function else "inferred: no key is about y or z"
 
     counts = {name: max(settings.given(name), default=-1) // rows + 1 for name, rows in _SCALAR_ARRAYS.items()}
+    counts["ivar_refine"] = (settings.read(ZoomParameters).ivar_refine - ndim - 2) * (run.hydro and run.poisson)
     nscalar = run.nscalar if run.nscalar >= 0 else max(implied.nscalar, *counts.values())
     for name, count in counts.items():
         if count > nscalar:
             raise settings.error(
                 name, f"{name} sets scalar {count}, but nscalar={nscalar}", "Raise nscalar, or remove it."
             )
+    if nscalar > MOST_SCALARS:
+        raise settings.error("ivar_refine", f"ivar_refine names scalar {nscalar}, and {MOST_SCALARS} is the most")
     return Layout(ndim, nscalar), reason

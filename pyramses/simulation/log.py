@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from pyramses.config.errors import PyramsesError
 from pyramses.parallel.startup import prints_to_terminal
-from pyramses.simulation.schedule import Clock, Schedule
+from pyramses.simulation.clock import Clock
+from pyramses.simulation.schedule import Schedule
 from pyramses.simulation.timers import Timers
 
-_HEADER = "   step         time         dt  mass err energy err  Mcell/s      left  load  leaf cells by level"
+_HEADER = "   step {:>12}         dt  mass err energy err  Mcell/s      left  load  leaf cells by level"
 _SMOOTHING = 0.2  # the newest step's weight in the time per step
 
 
@@ -27,7 +28,12 @@ class Progress(NamedTuple):
     load: float
 
     def drift(self, name: str) -> float:
-        return self.totals[name] / (self.first_totals[name] or math.nan) - 1.0
+        return self.totals[name] / (self.first_totals[name] or math.nan) - 1.0 if name in self.first_totals else 0.0
+
+    @property
+    def energy_error(self) -> float:
+        """Without an energy check, the change in the gas's energy."""
+        return self.totals["energy_error"] if "energy_error" in self.totals else self.drift("total_energy")
 
 
 class Log:
@@ -49,9 +55,9 @@ class Log:
         except OSError as error:
             raise PyramsesError(f"cannot write the log: {error.strerror}") from None
 
-    def _begin(self, now: float) -> None:
+    def _begin(self, now: float, is_cosmic: bool) -> None:
         self._begun, self._last_line = now, (now, 0)
-        self.say(_HEADER)
+        self.say(_HEADER.format("aexp" if is_cosmic else "time"))
         if self._speaks and prints_to_terminal():
             from tqdm import tqdm
 
@@ -59,14 +65,14 @@ class Log:
             self._bar = tqdm(total=1.0, file=sys.stdout, leave=False, ncols=79, nrows=24, bar_format=layout)
 
     def step(self, clock: Clock, schedule: Schedule, progress: Progress, in_full: bool) -> None:
-        now, left = Timers.working_clock(), math.inf
+        now, left, is_cosmic = Timers.working_clock(), math.inf, bool(clock.background.cosmology)
         if self._begun:
             self._steps_timed += 1
             weight = max(_SMOOTHING, 1 / self._steps_timed)
             self._seconds_per_step += weight * (now - self._last_step - self._seconds_per_step)
             left = schedule.steps_left(clock) * self._seconds_per_step
         else:
-            self._begin(now)
+            self._begin(now, is_cosmic)
         self._last_step = now
         if self._bar is not None:
             self._bar.set_description_str(f"step {clock.step}, {_duration(left)} left", refresh=False)
@@ -76,9 +82,9 @@ class Log:
             rate = (progress.updates - earlier) / max(now - then, 1e-9) / 1e6
             levels = " ".join(f"{number}:{count}" for number, count in progress.leaf_cells.items())
             self.say(
-                f"{clock.step:7d} {clock.time:12.5e} {clock.dt:10.3e} {progress.drift('mass'):9.1e} "
-                f"{progress.drift('total_energy'):10.1e} {rate:8.2f} {_duration(left):>9} {progress.load:5.3f}"
-                f"  {levels}"
+                f"{clock.step:7d} {clock.aexp if is_cosmic else clock.time:12.5e} {clock.dt:10.3e} "
+                f"{progress.drift('mass'):9.1e} {progress.energy_error:10.1e} {rate:8.2f} "
+                f"{_duration(left):>9} {progress.load:5.3f}  {levels}"
             )
 
     def close(self) -> None:

@@ -4,8 +4,13 @@ import math
 from dataclasses import dataclass
 
 from pyramses.config.declare import key
+from pyramses.config.units import Units
+from pyramses.cosmology.background import CosmologyParameters
+from pyramses.gravity.parameters import GravityParameters, ZoomParameters
 from pyramses.hydro.initial import InitialParameters
 from pyramses.hydro.parameters import MOST_SCALARS, GasBoundaries, GasRefinement, HydroParameters
+from pyramses.hydro.sources import BarotropicParameters
+from pyramses.io.nested_grids import FileParameters
 from pyramses.io.ways import WriterParameters
 from pyramses.mesh.balance import BalanceParameters
 from pyramses.mesh.boundaries import BoundaryParameters
@@ -19,7 +24,10 @@ MOST_OUTPUTS = 1000
 
 @dataclass(frozen=True)
 class RunParameters:
-    hydro: bool = key("run_params", False, "Evolve the gas; it must be on.")
+    hydro: bool = key("run_params", False, "Evolve gas.")
+    poisson: bool = key("run_params", False, "Add gravity.")
+    pic: bool = key("run_params", False, "Evolve particles; they need poisson.")
+    cosmo: bool = key("run_params", False, "Put the box in an expanding universe, in supercomoving units.")
     ndim: int = key(
         "run_params", 0, "The number of dimensions; 0 infers it from the keys present.", choices=(0, 1, 2, 3)
     )
@@ -33,7 +41,7 @@ class RunParameters:
 
 @dataclass(frozen=True)
 class OutputParameters:
-    noutput: int = key("output_params", 0, "How many of tout to use; 0 for all.", least=0, most=MOST_OUTPUTS)
+    noutput: int = key("output_params", 0, "How many of tout or aout to use; 0 for all.", least=0, most=MOST_OUTPUTS)
     tout: tuple[float, ...] = key(
         "output_params",
         math.inf,
@@ -45,6 +53,11 @@ class OutputParameters:
         "output_params", 0.0, "If positive, a last output time after those of tout.", unit="time", least=0
     )
     delta_tout: float = key("output_params", math.inf, "Also write at every multiple of this.", unit="time", least=0)
+    aout: tuple[float, ...] = key(
+        "output_params", math.inf, "With cosmo, tout for the expansion factor.", shape=(MOST_OUTPUTS,), least=0
+    )
+    aend: float = key("output_params", 0.0, "The same for tend.", least=0)
+    delta_aout: float = key("output_params", math.inf, "The same for delta_tout.", least=0)
     foutput: int = key(
         "output_params",
         1_000_000,
@@ -54,19 +67,14 @@ class OutputParameters:
     output_dir: str = key("output_params", ".", "The folder for the outputs and history.csv.")
 
 
-@dataclass(frozen=True)
-class UnitParameters:
-    units_density: float = key("units_params", 1.0, "The code's unit of density.", unit="g/cm³", above=0)
-    units_length: float = key("units_params", 1.0, "The code's unit of length.", unit="cm", above=0)
-    units_time: float = key("units_params", 1.0, "The code's unit of time.", unit="s", above=0)
-
-
 DECLARATIONS = (
     RunParameters,
     ModuleParameters,
     BalanceParameters,
     ExchangeParameters,
     MeshParameters,
+    FileParameters,
+    CosmologyParameters,
     InitialParameters,
     OutputParameters,
     WriterParameters,
@@ -75,5 +83,8 @@ DECLARATIONS = (
     GasBoundaries,
     HydroParameters,
     GasRefinement,
-    UnitParameters,
+    ZoomParameters,
+    GravityParameters,
+    BarotropicParameters,
+    Units,
 )

@@ -9,37 +9,44 @@ from typing import Any
 import pyramses
 from pyramses.config.errors import PyramsesError
 from pyramses.config.settings import Settings
-from pyramses.hydro.solver import HydroSolver
+from pyramses.cosmology.background import Cosmology
+from pyramses.hydro.gas import Layout
+from pyramses.hydro.parameters import HydroParameters
 from pyramses.io.folder import RunFolder
 from pyramses.io.history import History
-from pyramses.io.layout import HISTORY, output_folder
+from pyramses.io.layout import COSMOLOGY, HISTORY, output_folder
 from pyramses.io.reader import Header
 from pyramses.io.ways import read_way
 from pyramses.io.writer import write_output
+from pyramses.mesh.octree import Octree
 from pyramses.plugin.host import ModuleHost
-from pyramses.simulation.parameters import OutputParameters, UnitParameters
-from pyramses.simulation.schedule import Clock, Schedule
+from pyramses.simulation.clock import Clock
+from pyramses.simulation.dynamics import Dynamics
+from pyramses.simulation.parameters import OutputParameters
+from pyramses.simulation.schedule import Schedule
 
-CLOCK_COLUMNS = ("step", "time", "dt", "leaf_cells")
+CLOCK_COLUMNS = ("step", "time", "dt", "leaf_cells", "aexp")
 
 
 class Recorder:
     def __init__(
-        self, settings: Settings, hydro: HydroSolver, modules: ModuleHost, clock: Clock, schedule: Schedule
+        self,
+        settings: Settings,
+        mesh: Octree,
+        layout: Layout,
+        dynamics: Dynamics | None,
+        modules: ModuleHost,
+        clock: Clock,
+        schedule: Schedule,
     ) -> None:
-        self._settings, self._hydro, self._modules, self._clock, self._schedule = (
-            settings,
-            hydro,
-            modules,
-            clock,
-            schedule,
-        )
-        self._mesh, self._way = hydro.mesh, read_way(settings)
+        self._settings, self._mesh, self._dynamics, self._modules = settings, mesh, dynamics, modules
+        self._clock, self._schedule, self._way = clock, schedule, read_way(settings)
+        self.stores = [dynamics.roster.store] if dynamics and dynamics.roster else []
         self.folder = RunFolder(Path(settings.read(OutputParameters).output_dir).expanduser())
         self.history = History(self.folder.path / HISTORY)
         self.first_totals: Mapping[str, float] = {}
         self.parameters = settings.resolved()
-        self.parameters["run_params"] |= {"ndim": hydro.layout.ndim, "nscalar": hydro.layout.nscalar}
+        self.parameters["run_params"] |= {"ndim": layout.ndim, "nscalar": layout.nscalar}
         del self.parameters["run_params"]["nrestart"]  # an output is the same whether or not the run was broken
 
     @property
@@ -48,20 +55,21 @@ class Recorder:
         return output_folder(self.folder.path, number) if number else None
 
     def add_row(self, totals: Mapping[str, float]) -> None:
-        self.first_totals = self.first_totals or {name: totals[name] for name in ("mass", "total_energy")}
+        self.first_totals = self.first_totals or {
+            name: totals[name] for name in ("mass", "total_energy") if name in totals
+        }
         if self._mesh.comm.rank == 0:
             clock, cells = self._clock, sum(self._mesh.leaf_cells().values())
-            self.history.append(
-                {**dict(zip(CLOCK_COLUMNS, (clock.step, clock.time, clock.dt, cells), strict=True)), **totals}
-            )
+            values = [clock.step, clock.time, clock.dt, cells, *[clock.aexp] * bool(clock.background.cosmology)]
+            self.history.append({**dict(zip(CLOCK_COLUMNS, values, strict=False)), **totals})
 
     def write_output(self) -> Path:
-        mesh, clock, gas = self._mesh, self._clock, self._hydro.gas
+        mesh, clock, gas = self._mesh, self._clock, self._settings.read(HydroParameters)
         self.history.sync()
         self._schedule.count_output(clock)
         attributes = {
             "time": clock.time,
-            "aexp": 1.0,
+            "aexp": clock.aexp,
             "nstep_coarse": clock.step,
             "dt": clock.dt,
             "ndim": mesh.ndim,
@@ -71,14 +79,18 @@ class Recorder:
             "gamma": gas.gamma,
             "smallr": gas.smallr,
             "pyramses_version": pyramses.__version__,
-            **dataclasses.asdict(self._settings.read(UnitParameters)),
+            **dataclasses.asdict(clock.background.units),
         }
+        if cosmology := clock.background.cosmology:
+            attributes |= {name: getattr(cosmology, name) for name in COSMOLOGY}
         texts = {
             "namelist": self._settings.text,
             "parameters": json.dumps(self.parameters),
             "run_state": self._run_state(),
         }
-        return write_output(self.folder.path, self._schedule.outputs_written, mesh, self._way, attributes, texts)
+        return write_output(
+            self.folder.path, self._schedule.outputs_written, mesh, self.stores, self._way, attributes, texts
+        )
 
     def _run_state(self) -> str:
         state: dict[str, Any] = {
@@ -87,15 +99,24 @@ class Recorder:
             "periodic": self._mesh.boundaries.periodic.tolist(),
             "modules": self._modules.saved_states(),
         }
+        if self._dynamics:
+            state["dynamics"] = self._dynamics.saved()
+        if cosmology := self._clock.background.cosmology:
+            state["cosmology"] = dataclasses.asdict(cosmology)
         try:
             return json.dumps(state, allow_nan=False)
         except (TypeError, ValueError) as error:
             raise PyramsesError(f"what a module's save() returns must fit JSON: {error}") from None
 
     def restore(self, number: int, header: Header) -> None:
-        """The inverse of `write_output`, but for the mesh."""
+        """The inverse of `write_output`, but for the mesh and the particles."""
         clock, state = self._clock, header.run_state
-        clock.time, clock.step, clock.dt = (header.attributes[name] for name in ("time", "nstep_coarse", "dt"))
+        if "cosmology" in state:
+            clock.start(Cosmology(**state["cosmology"]))
+        if self._dynamics:
+            self._dynamics.restore(state["dynamics"])
+        clock.move_to(header.attributes["time"])
+        clock.step, clock.dt = header.attributes["nstep_coarse"], header.attributes["dt"]
         self._schedule.restore(state["schedule"], clock, number)
         self.first_totals = state["first_totals"]
         self._modules.restore_states(state["modules"])

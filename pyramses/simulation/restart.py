@@ -1,6 +1,6 @@
 """Find the output to continue from, and check that the namelist still fits it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,14 +9,15 @@ from pyramses.config.declare import spelled
 from pyramses.config.errors import InputError
 from pyramses.config.settings import Settings
 from pyramses.io.folder import RunFolder
-from pyramses.io.layout import data_name, outputs_in
-from pyramses.io.reader import Header, read_header, restore
+from pyramses.io.layout import data_name, outputs_in, particle_group
+from pyramses.io.reader import Header, read_header, restore, restore_particles
 from pyramses.io.snapshot import DamagedOutputError
 from pyramses.mesh.balance import Balancer
 from pyramses.mesh.octree import Octree
+from pyramses.particles.store import ParticleStore
 
 LATEST = -1
-_FIXED = ("ndim", "nscalar", "levelmin", "boxlen")
+_FIXED = ("ndim", "nscalar", "levelmin", "boxlen", "hydro", "poisson", "pic", "cosmo")
 
 
 def resume(
@@ -25,6 +26,7 @@ def resume(
     settings: Settings,
     parameters: dict[str, dict[str, Any]],
     mesh: Octree,
+    stores: Sequence[ParticleStore],
     balancer: Balancer,
     say: Callable[[str], None],
 ) -> tuple[int, Header] | None:
@@ -43,8 +45,10 @@ def resume(
         output = outputs[number]
         try:
             header = comm.on_root(partial(_header_of, output, number))
-            _check_fits(header, settings, parameters, mesh)
+            _check_fits(header, settings, parameters, mesh, stores)
             restore(mesh, header, balancer.weights)
+            for store in stores:
+                restore_particles(mesh, header, store)
         except DamagedOutputError as error:
             if wanted != LATEST:
                 raise
@@ -84,11 +88,19 @@ def _changes(stored: dict[str, dict[str, Any]], current: dict[str, dict[str, Any
                 yield name, before, value
 
 
-def _check_fits(header: Header, settings: Settings, parameters: dict[str, dict[str, Any]], mesh: Octree) -> None:
+def _check_fits(
+    header: Header,
+    settings: Settings,
+    parameters: dict[str, dict[str, Any]],
+    mesh: Octree,
+    stores: Sequence[ParticleStore],
+) -> None:
     source = header.path.parent
     for name, before, now in _changes(header.parameters, parameters):
         if name in _FIXED:
-            raise settings.error(name, f"{name} cannot change at a restart: it is {now}, and was {before} in {source}")
+            raise settings.error(
+                name, f"{name} cannot change at a restart: it is {_shown(now)}, and was {_shown(before)} in {source}"
+            )
     if (deepest := max(header.oct_counts)) > mesh.levelmax:
         raise settings.error("levelmax", f"levelmax={mesh.levelmax}, but {source} has cells on level {deepest}")
     if header.run_state["periodic"] != mesh.boundaries.periodic.tolist():
@@ -96,6 +108,9 @@ def _check_fits(header: Header, settings: Settings, parameters: dict[str, dict[s
             "nboundary", f"which axes are periodic cannot change at a restart, and it differs from {source}"
         )
     variables = {f"{field.name}/{name}" for field in mesh.fields for name in field.variables}
+    variables |= {f"{particle_group(store.name)}/{name}" for store in stores for name in store.fields}
     if different := sorted(variables ^ set(header.variables)):
         problem = f"the fields cannot change at a restart: only one of this run and {source} has {', '.join(different)}"
+        if different[0].startswith("gravity/"):
+            raise settings.error("gravity_type", problem, "Self-gravity cannot be switched on or off.")
         raise settings.error("modules", problem, "Load the modules that the run had.")

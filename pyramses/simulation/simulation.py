@@ -11,10 +11,14 @@ from pyramses.compute.threads import thread_count
 from pyramses.config.errors import PyramsesError
 from pyramses.config.namelist import parse, parse_assignment, read_text
 from pyramses.config.settings import Settings
-from pyramses.hydro.initial import InitialParameters, InitialState, UserFunction
+from pyramses.config.units import Units
+from pyramses.cosmology.background import Background
+from pyramses.gravity.solver import GravitySolver
+from pyramses.hydro.initial import initial_function
+from pyramses.hydro.parameters import HydroParameters
 from pyramses.hydro.solver import HydroSolver
 from pyramses.hydro.survey import total_names
-from pyramses.mesh.balance import Balancer
+from pyramses.mesh.balance import Balancer, Costs
 from pyramses.mesh.boundaries import read_boundaries
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
@@ -25,17 +29,23 @@ from pyramses.parallel.startup import world
 from pyramses.plugin.discovery import declarations_of, discover, groups_of
 from pyramses.plugin.host import ModuleHost
 from pyramses.plugin.module import Module
+from pyramses.simulation.clock import Clock
 from pyramses.simulation.control import JobControl
+from pyramses.simulation.dynamics import COLUMNS as DYNAMICS_COLUMNS
+from pyramses.simulation.dynamics import Dynamics
 from pyramses.simulation.first_mesh import build_first_mesh
 from pyramses.simulation.inference import infer_layout
+from pyramses.simulation.initial import InitialConditions
 from pyramses.simulation.log import Log, Progress
 from pyramses.simulation.parameters import DECLARATIONS, RunParameters
 from pyramses.simulation.recorder import CLOCK_COLUMNS, Recorder
 from pyramses.simulation.restart import LATEST, resume
-from pyramses.simulation.review import review
-from pyramses.simulation.schedule import Clock, Schedule
+from pyramses.simulation.review import check_switches, review
+from pyramses.simulation.schedule import Schedule
 from pyramses.simulation.step import BreakdownError, Stepper
 from pyramses.simulation.timers import Timers
+
+_SWEEP_COST, _GRAVITY_COST = 4, 4  # of an oct, in steps of a particle
 
 
 class Simulation:
@@ -56,24 +66,42 @@ class Simulation:
 
     def __init__(self, settings: Settings, modules: Sequence[Module], folder: Path) -> None:
         self._settings, self._comm, self._run = settings, world(), settings.read(RunParameters)
-        self._clock, self._timers, self._log = Clock(), Timers(), Log(speaks=self._comm.rank == 0)
-
-        reference = settings.read(InitialParameters).init_function
-        function = UserFunction(settings, reference, folder) if reference else None
-        layout, self._why_ndim = infer_layout(settings, function, settings.read(MeshParameters).boxlen)
+        self._timers, self._log = Timers(), Log(speaks=self._comm.rank == 0)
+        check_switches(settings)
+        given, function = settings.read(MeshParameters), initial_function(settings, folder) if self._run.hydro else None
+        self._clock = clock = Clock(Background(settings.read(Units), given.mass_sph))
+        layout, self._why_ndim = infer_layout(settings, function, given.boxlen)
         exchanger = Exchanger(self._comm, settings.read(ExchangeParameters).exchange_method)
         self._mesh = mesh = Octree(
             exchanger, read_mesh_parameters(settings, layout.ndim), read_boundaries(settings, layout.ndim)
         )
-        self._hydro = HydroSolver(settings, mesh, layout)
-        taken = [*layout.conserved_names, *layout.primitive_names], [*CLOCK_COLUMNS, *total_names(layout)]
-        self._modules = ModuleHost(modules, settings, mesh, lambda: self._clock.time, *taken)
+
+        gravity = GravitySolver(settings, mesh, folder, self._warn) if self._run.poisson else None
+        self._hydro = hydro = (
+            HydroSolver(settings, mesh, layout, gravity.field if gravity else None) if self._run.hydro else None
+        )
+        self._dynamics = dynamics = Dynamics(settings, mesh, gravity, hydro, clock, self._timers) if gravity else None
+        fields = [*layout.conserved_names, *layout.primitive_names, *(gravity.field.variables if gravity else ())]
+        columns = [*CLOCK_COLUMNS, *total_names(layout), *DYNAMICS_COLUMNS * bool(dynamics)]
+        self._modules = ModuleHost(modules, settings, mesh, lambda: clock.time, fields, columns)
         review(settings, mesh, has_modules=bool(modules))
-        self._initial = InitialState(settings, layout, self._hydro.gas, function)
-        self._schedule, self._balancer = Schedule(settings), Balancer(settings, mesh)
-        self._stepper = Stepper(mesh, self._hydro, self._modules, self._clock, self._timers)
-        self._recorder = Recorder(settings, self._hydro, self._modules, self._clock, self._schedule)
+
+        self._initial, self._schedule = InitialConditions(settings, mesh, hydro, function), Schedule(settings)
+        if not self._run.nrestart:
+            self._open_initial_conditions()
+        solving = _GRAVITY_COST * bool(gravity and gravity.poisson)
+        costs = Costs(_SWEEP_COST * bool(hydro) + solving or 1, 1 * bool(hydro) + solving or 1)
+        self._balancer = Balancer(settings, mesh, costs, dynamics if dynamics and dynamics.roster else None)
+        longest_step = given.boxlen / settings.read(HydroParameters).smallc
+        self._stepper = Stepper(mesh, hydro, dynamics, self._modules, clock, self._timers, longest_step)
+        self._recorder = Recorder(settings, mesh, layout, dynamics, self._modules, clock, self._schedule)
         self._control = JobControl(settings, self._comm, self._recorder.folder.path)
+
+    def _open_initial_conditions(self) -> None:
+        self._initial.open()
+        if self._initial.cosmology:
+            self._clock.start(self._initial.cosmology)
+            self._schedule.check_reach(self._clock)
 
     def run(self, overwrite: bool = False) -> None:
         """Run to the end, or until asked to pause. Outputs in the way are an error, unless `overwrite` is set."""
@@ -87,24 +115,32 @@ class Simulation:
                 status = self._evolve(self._start(overwrite))
             except BreakdownError as error:
                 kept = f" The last good output is {self._recorder.last_output}." if self._recorder.last_output else ""
-                advice = "A smaller courant_factor, riemann='llf' or slope_type=1 may help."
-                advice = advice if self._clock.time else "Check the initial conditions."
-                raise PyramsesError(f"{error}\n  {advice}{kept}") from None
+                raise PyramsesError(f"{error}{kept}") from None
             self._conclude(status)
 
     def _announce_compiling(self) -> None:
         self._log.say(f"Compiling kernels for this kind of run; later runs take them from {cache_folder()}")
         monitor.stay_quiet()
 
+    def _warn(self, remark: str) -> None:
+        self._log.say(f"warning: step {self._clock.step}: {remark}")
+
     def _introduce(self) -> None:
-        mesh, scheme, say = self._mesh, self._hydro.scheme, self._log.say
+        mesh, say = self._mesh, self._log.say
         ranks, threads = self._comm.size, thread_count()
         team = f"{ranks} rank{'s' * (ranks > 1)} with {threads} thread{'s' * (threads > 1)}"
         say(f"pyramses {pyramses.__version__}: {self._settings.source} on {team}")
         say(f"{mesh.ndim}-D ({self._why_ndim}), levels {mesh.levelmin} to {mesh.levelmax}; {mesh.boundaries}")
-        say(f"MUSCL-Hancock, riemann={scheme.riemann}, slope_type={scheme.slope_type}, nscalar={scheme.nscalar}")
-        for notice in self._settings.notices:
-            say(f"note: {notice}")
+        if self._hydro:
+            scheme = self._hydro.scheme
+            say(f"MUSCL-Hancock, riemann={scheme.riemann}, slope_type={scheme.slope_type}, nscalar={scheme.nscalar}")
+        if self._dynamics:
+            say(f"Gravity: {self._dynamics.gravity}")
+        self._give_notices()
+
+    def _give_notices(self) -> None:
+        while self._settings.notices:
+            self._log.say(f"note: {self._settings.notices.pop(0)}")
 
     def _start(self, overwrite: bool) -> bool:
         """Get a mesh, and only then delete anything. Returns whether it came from an output."""
@@ -116,58 +152,78 @@ class Simulation:
         if wanted:
             self._timers.switch("restart")
             found = resume(
-                wanted, recorder.folder, self._settings, recorder.parameters, self._mesh, self._balancer, self._log.say
+                wanted,
+                recorder.folder,
+                self._settings,
+                recorder.parameters,
+                self._mesh,
+                recorder.stores,
+                self._balancer,
+                self._log.say,
             )
         if found:
             recorder.restore(*found)
+            self._schedule.check_reach(self._clock)
         else:
             if wanted:
                 self._log.say("There is no output to continue from: starting afresh")
+                self._open_initial_conditions()
                 if kept := comm.on_root(recorder.history.set_aside_if_begun):
                     self._log.say(f"warning: the earlier history is set aside as {kept}")
-            build_first_mesh(self._mesh, self._fill, self._stepper, self._balancer)
+            build_first_mesh(self._mesh, self._initial, self._fill, self._stepper, self._dynamics, self._balancer)
+            self._initial.review_mesh()
+        if recorder.stores:
+            self._balancer.balance_if_uneven()
+        self._give_notices()
+        if cosmology := self._clock.background.cosmology:
+            self._log.say(f"Universe: {cosmology}")
         comm.on_root(lambda: recorder.folder.clear(after=self._schedule.outputs_written))
         return found is not None
 
     def _fill(self, level: Level) -> None:
         self._timers.switch("start-up")
-        self._initial.fill(level, self._mesh.dx(level), self._hydro.state[level])
+        self._initial.fill(level)
         self._modules.initialise(level)
 
     def _evolve(self, is_written: bool) -> str:
         """Take coarse steps, starting from a state that may already be an output. Returns the final status."""
         mesh, clock, schedule, timed = self._mesh, self._clock, self._schedule, self._timers.switch
         while True:
-            timed("time step")  # before any collective call, so that a rank that is ahead works instead of waiting
-            totals = self._stepper.totals()
+            # Without gravity the totals need no wait, so a rank that is ahead takes them before any collective call.
+            totals = None if self._dynamics else self._stepper.begin_coarse_step()
             timed("load balance")
             self._balancer.at_step(clock.step)
 
-            timed("log and history")
-            self._recorder.add_row(totals)
             request, over = self._control.poll(), schedule.is_over(clock)
-            due = not is_written and (request is not None or schedule.output_is_due(clock))
-            in_full = due or over or is_written or clock.step % self._run.ncontrol == 0
-            progress = Progress(
-                totals, self._recorder.first_totals, mesh.leaf_cells(), self._stepper.cell_updates, self._balancer.load
-            )
-            self._log.step(clock, schedule, progress, in_full)
-            if due:
-                timed("output")
-                self._log.say(
-                    f"Wrote {self._recorder.write_output()}" + (f", as {request.cause} asks" if request else "")
-                )
+            output = None
+            if not is_written and (request is not None or schedule.output_is_due(clock)):
+                if totals is None:
+                    self._stepper.gas_totals()
+                timed("output")  # as in RAMSES, before the new gravity
+                output = self._recorder.write_output()
+
+            start = Timers.working_clock() - self._comm.waited
+            in_full = bool(output) or over or is_written or clock.step % self._run.ncontrol == 0
+            self._report(totals or self._stepper.begin_coarse_step(), in_full)
+            if output:
+                self._log.say(f"Wrote {output}" + (f", as {request.cause} asks" if request else ""))
             if request:
                 self._control.acknowledge(request)
             if over or (request and request.status):
                 return request.status if request and not over else "completed"
 
-            start = Timers.working_clock() - self._comm.waited
             self._stepper.coarse_step()
             self._balancer.record(Timers.working_clock() - self._comm.waited - start)
             timed("regrid")
             mesh.regrid(mesh.levelmin)
             is_written = False
+
+    def _report(self, totals: dict[str, float], in_full: bool) -> None:
+        self._timers.switch("log and history")
+        self._recorder.add_row(totals)
+        leaf_cells, updates = self._mesh.leaf_cells(), self._stepper.cell_updates
+        progress = Progress(totals, self._recorder.first_totals, leaf_cells, updates, self._balancer.load)
+        self._log.step(self._clock, self._schedule, progress, in_full)
 
     def _conclude(self, status: str) -> None:
         mesh, log = self._mesh, self._log
@@ -177,4 +233,7 @@ class Simulation:
         if self._comm.size > 1:
             tuned = ", ".join(f"{name} for {count}" for name, count in mesh.exchanger.choices().most_common())
             log.say(f"Load balances: {self._balancer.moves}." + (f" Kinds of exchange: {tuned}." if tuned else ""))
+        if self._dynamics and (poisson := self._dynamics.gravity.poisson) and poisson.solves:
+            missed = f"; warning: {poisson.misses} of them fell short of epsilon" * bool(poisson.misses)
+            log.say(f"Multigrid: {poisson.solves} solves of {poisson.cycles / poisson.solves:.1f} cycles each{missed}.")
         log.farewell(status, self._stepper.cell_updates)

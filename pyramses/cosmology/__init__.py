@@ -1,0 +1,1 @@
+"""The expanding universe: its history, its units, and initial conditions in it."""

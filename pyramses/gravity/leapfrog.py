@@ -1,0 +1,139 @@
+"""Particles with mass: kick, drift, kick, on the time step of the level that each is in.
+
+Between steps a velocity is half a step behind its position, as in RAMSES. The missing half kick
+comes once the new field is known, and takes its length from the particle's `last_step`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyramses.compute.chunks import Chunks
+from pyramses.compute.exact import add_exactly
+from pyramses.compute.launcher import kernel
+from pyramses.compute.threads import Maxima
+from pyramses.compute.values import Real, Value, dot, either, total, vmax, vmin, where
+from pyramses.compute.views import Field, Place, Table
+from pyramses.mesh.boundaries import PERIODIC, REFLECTING
+from pyramses.mesh.field import MeshField
+from pyramses.mesh.level import Level
+from pyramses.mesh.octree import Octree
+from pyramses.parallel.sums import Sums
+from pyramses.particles.cloud import cloud_at, within_oct
+from pyramses.particles.roster import Roster
+from pyramses.particles.store import BELOW_ONE, ParticleStore, unit_position
+
+
+class Columns(NamedTuple):
+    velocity: range
+    mass: int
+    last_step: int
+
+
+def columns(ndim: int) -> Columns:
+    return Columns(range(ndim + 1, 2 * ndim + 1), 2 * ndim + 1, 2 * ndim + 2)
+
+
+def massive_store(name: str, mesh: Octree) -> ParticleStore:
+    names = [*(f"velocity_{axis}" for axis in "xyz"[: mesh.ndim]), "mass", "last_step"]
+    return ParticleStore(name, mesh.ndim, mesh.parameters.boxlen, dict.fromkeys(names, np.float64))
+
+
+def _kick_pass(
+    at: Place,
+    chunks: Chunks,
+    rows: Table,
+    slots: Table,
+    per_length: Value,
+    across: Value,
+    fine: tuple[Field, Table],
+    coarse: tuple[Field, Table],
+    fathers: Table,
+    fringe: tuple[Value, Value],
+    pulls: Table,
+    maxima: Table,
+) -> None:
+    """The field comes from the coarser level where the cloud reaches out of this one."""
+    row, slot, column = chunks.row(rows[at.item]), slots[at.item], columns(at.ndim)
+    position = unit_position(at, row, per_length)
+    cloud = cloud_at(slot, within_oct(position, across), fine[1])
+
+    def from_coarser() -> list[Value]:
+        wider = cloud_at(fathers[vmax(slot, 0)] >> at.ndim, within_oct(position, 0.5 * across), coarse[1])
+        return [wider.mean(coarse[0], axis) for axis in range(at.ndim)]
+
+    pull = either(cloud.avoids(*fringe), lambda: [cloud.mean(fine[0], axis) for axis in range(at.ndim)], from_coarser)
+    half_step, speeds = 0.5 * row[column.last_step], []
+    for axis, velocity in enumerate(column.velocity):
+        row[velocity], pulls[at.item, axis] = (kicked := row[velocity] + half_step * pull[axis]), pull[axis]
+        speeds.append(abs(kicked))
+    maxima.raise_to(0, where(total(speeds) < math.inf, vmax(*speeds), math.inf))
+    maxima.raise_to(1, vmax(*map(abs, pull)))
+
+
+def _drift_pass(
+    at: Place, kinds: tuple[int, ...], chunks: Chunks, rows: Table, pulls: Table, dt: Value, boxlen: Value
+) -> None:
+    """A particle that passes an open wall is left outside, for migration to drop."""
+    row, column, inside = chunks.row(rows[at.item]), columns(at.ndim), boxlen * BELOW_ONE
+    for axis, place in enumerate(column.velocity):
+        velocity: Real = row[place] + 0.5 * dt * pulls[at.item, axis]
+        position = row[axis] + velocity * dt
+        below, above = position < 0.0, position >= boxlen
+        if kinds[2 * axis] == PERIODIC:
+            position = where(below, vmin(position + boxlen, inside), where(above, position - boxlen, position))
+        for side, (beyond, mirrored) in enumerate([(below, -position), (above, vmin(2.0 * boxlen - position, inside))]):
+            if kinds[2 * axis + side] == REFLECTING:
+                position, velocity = where(beyond, mirrored, position), where(beyond, -velocity, velocity)
+        row[axis], row[place] = position, velocity
+    row[column.last_step] = dt
+
+
+def _kinetic_pass(at: Place, chunks: Chunks, sums: Table) -> None:
+    row, column = chunks.row(at.item), columns(at.ndim)
+    velocity = [row[place] for place in column.velocity]
+    add_exactly(sums, 0, 0.5 * row[column.mass] * dot(velocity, velocity))
+
+
+class Leapfrog:
+    def __init__(self, mesh: Octree, roster: Roster, field: MeshField) -> None:
+        self._mesh, self._roster, self._field = mesh, roster, field
+        self._pulls = np.zeros((0, mesh.ndim))  # by place in the roster, from the kick until the drift
+        self._maxima, self._sums = Maxima(2), Sums(mesh.comm, 1)
+
+    def finish_step(self, level: Level) -> np.ndarray:
+        """The last half kick. Returns this rank's largest velocity and acceleration along any axis."""
+        kept, coarser = self._roster.kept(level), self._mesh.coarser(level) or level
+        if kept.stop > len(self._pulls):
+            self._pulls, earlier = np.empty((len(self._roster.rows), level.ndim)), self._pulls
+            self._pulls[: kept.start] = earlier[: kept.start]
+        kernel(level.ndim, _kick_pass)(
+            kept,
+            **self._roster.arguments(level),
+            fine=(self._field[level], level.near),
+            coarse=(self._field[coarser], coarser.near),
+            fathers=level.fathers,
+            fringe=(level.n_real, level.n_inside),
+            pulls=self._pulls,
+            maxima=self._maxima.rows,
+        )
+        return self._maxima.take()
+
+    def begin_step(self, level: Level, dt: float) -> None:
+        """The first half kick, and the drift."""
+        store = self._roster.store
+        kernel(level.ndim, _drift_pass, tuple(self._mesh.boundaries.kinds.tolist()))(
+            self._roster.kept(level),
+            chunks=store.chunks,
+            rows=self._roster.rows,
+            pulls=self._pulls,
+            dt=dt,
+            boxlen=store.boxlen,
+        )
+
+    def kinetic_energy(self) -> float:
+        """Between coarse steps."""
+        store = self._roster.store
+        kernel(store.ndim, _kinetic_pass)(range(len(store)), chunks=store.chunks, sums=self._sums.rows)
+        return self._sums.take()[0]

@@ -1,0 +1,63 @@
+"""Hand each particle to the rank whose box holds it: mask, prefix scan, pack, non-blocking send.
+
+A rank's halo covers its box on every level, so a particle never moves because it changes level.
+"""
+
+import numpy as np
+
+from pyramses.compute.chunks import Chunks
+from pyramses.compute.launcher import kernel
+from pyramses.compute.values import Mask, Value, truncated
+from pyramses.compute.views import Place, Table
+from pyramses.mesh.domain import Domain
+from pyramses.parallel.exchange import Delivery
+from pyramses.particles.store import BELOW_ONE, ParticleStore, unit_position
+
+
+def _stray_pass(
+    at: Place, chunks: Chunks, rows: Table, boxlen: Value, per_length: Value, extent: Value, box: Table, strays: Table
+) -> None:
+    row = chunks.row(rows[at.item])
+    outside: Mask = False
+    for axis, along in enumerate(unit_position(at, row, per_length)):
+        place = truncated(along * extent)
+        outside |= (place < box[axis, 0]) | (place >= box[axis, 1]) | (row[axis] < 0.0) | (row[axis] >= boxlen)
+    strays[at.item] = outside
+
+
+def places(store: ParticleStore, domain: Domain, words: np.ndarray) -> np.ndarray:
+    """Where packed particles are, in the integers of the k-section's walls."""
+    return (np.minimum(store.positions(words) * (1.0 / store.boxlen), BELOW_ONE) * domain.extent).astype(np.int64)
+
+
+def spread_out(store: ParticleStore, domain: Domain, words: np.ndarray) -> None:
+    """Store new particles, each on its rank. Collective."""
+    store.add(Delivery(domain.comm, domain.tree.owners(places(store, domain, words)))(words))
+
+
+def migrate(store: ParticleStore, domain: Domain, rows: np.ndarray) -> np.ndarray:
+    """Send off those of `rows` that have left this rank's box, and drop those that have left the mesh. Collective.
+
+    Returns the rows that stayed, then those of the arrivals.
+    """
+    strays = np.empty(len(rows), np.uint8)
+    kernel(store.ndim, _stray_pass)(
+        range(len(rows)),
+        chunks=store.chunks,
+        rows=rows,
+        boxlen=store.boxlen,
+        per_length=1.0 / store.boxlen,
+        extent=float(domain.extent),
+        box=domain.tree.boxes[domain.comm.rank],
+        strays=strays,
+    )
+    leaving = rows[strays.view(bool)]
+    words = store.take(leaving)
+    if domain.boundaries.walls:
+        positions = store.positions(words)
+        words = words[((positions >= 0.0) & (positions < store.boxlen)).all(axis=1)]
+    arrived, wait = Delivery(domain.comm, domain.tree.owners(places(store, domain, words))).start(words)
+    store.remove(leaving)
+    staying = rows[strays == 0] if len(leaving) else rows
+    wait()
+    return np.concatenate([staying, store.add(arrived)]) if len(arrived) else staying
