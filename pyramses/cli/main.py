@@ -1,25 +1,23 @@
-"""`pyramses run.nml`."""
+"""`pyramses run.nml`, and the way to the other commands."""
 
 import argparse
 import gc
 import os
+import sys
 from collections.abc import Sequence
-from typing import NoReturn
 
 import pyramses
-from pyramses.config.errors import PyramsesError, report
+from pyramses.cli.parser import Parser
+from pyramses.config.errors import report
 from pyramses.parallel import signals
 
 _EXAMPLES = """examples:
   pyramses namelists/sod.nml
   mpirun -n 2 pyramses namelists/sedov3d.nml --set levelmax=8 --set output_dir=deeper
-  mpirun -n 6 pyramses run.nml --restart latest"""
+  mpirun -n 6 pyramses run.nml --restart latest
 
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        """Raise, so that a job of many ranks says it once."""
-        raise PyramsesError(f"{message}\n  {' '.join(self.format_usage().split())}")
+other commands:
+  pyramses ics      write cosmological initial conditions"""
 
 
 def _output_number(text: str) -> int:
@@ -28,14 +26,8 @@ def _output_number(text: str) -> int:
     return -1 if text == "latest" else int(text)
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="pyramses",
-        description="Run a RAMSES namelist.",
-        epilog=_EXAMPLES,
-        allow_abbrev=False,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+def _parser() -> Parser:
+    parser = Parser("pyramses", "Run a RAMSES namelist.", _EXAMPLES)
     parser.add_argument("namelist", help="the run's parameters, as RAMSES takes them")
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key; may be repeated"
@@ -52,13 +44,6 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _parse(argv: Sequence[str] | None) -> argparse.Namespace | None:
-    try:
-        return _parser().parse_args(argv)
-    except SystemExit:  # --help or --version has been answered
-        return None
-
-
 def _run(arguments: argparse.Namespace) -> None:
     flags = {"ndim": arguments.ndim, "nrestart": arguments.restart}
     overrides = arguments.set + [f"{name}={value}" for name, value in flags.items() if value is not None]
@@ -71,12 +56,16 @@ def _run(arguments: argparse.Namespace) -> None:
     Simulation.from_namelist(arguments.namelist, overrides=overrides).run(overwrite=arguments.overwrite)
 
 
-def _main(argv: Sequence[str] | None) -> int:
+def _main(words: list[str]) -> int:
     from pyramses.parallel.startup import LauncherError, world
 
     try:
         with world().failing_together(), signals.listening():
-            if arguments := world().on_root(lambda: _parse(argv)):
+            if words[:1] == ["ics"]:
+                from pyramses.cli import ics
+
+                world().on_root(lambda: ics.main(words[1:]))
+            elif arguments := world().on_root(lambda: _parser().parse(words)):
                 _run(arguments)
     except LauncherError as error:
         error.report_once()
@@ -91,4 +80,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     # No run calls BLAS, whose idle threads would only compete with other ranks.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with signals.listening():  # before the imports, which are slow on a cluster's file system
-        return _main(argv)
+        return _main(list(sys.argv[1:] if argv is None else argv))

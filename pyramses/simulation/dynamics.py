@@ -38,7 +38,7 @@ class Dynamics:
         timers: Timers,
     ) -> None:
         self._mesh, self.gravity, self._hydro, self._clock, self._timed = mesh, gravity, hydro, clock, timers.switch
-        self._given = settings.read(HydroParameters)
+        self._given = hydro.parameters if hydro else HydroParameters()  # RAMSES reads that group only with gas
         self.roster = Roster(mesh, massive_store("dm", mesh)) if settings.read(RunParameters).pic else None
         self._leapfrog = Leapfrog(mesh, self.roster, gravity.field) if self.roster else None
         self._density = None

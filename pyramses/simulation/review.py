@@ -19,7 +19,6 @@ from pyramses.simulation.parameters import RunParameters
 
 _REGION_SHAPE = ("x_refine", "y_refine", "z_refine", "a_refine", "b_refine", "exp_refine")
 _GRADIENTS = ("err_grad_d", "err_grad_u", "err_grad_p")
-_ALSO_OF_PARTICLES = ("courant_factor", "smallr", "smallc", "interpol_var")  # MUSIC always sets the last
 _NEW_POLYTROPE = ("t_eos", "mu_gas", "polytrope_rho", "polytrope_index")
 _LEGACY_POLYTROPE = ("t2_star", "n_star", "g_star", "del_star")
 
@@ -96,7 +95,7 @@ def _conditions(settings: Settings, mesh: Octree, gradients: list[str]) -> list[
         (("mass_sph", *_names(ZoomParameters)), settings.given("m_refine"), "m_refine"),
         *(((f"floor_{name[-1]}",), name in gradients, name) for name in _GRADIENTS),
         (("no_inflow",), OUTFLOW in mesh.boundaries.kinds, "an outflow boundary"),
-        ([*(name for name in of_gas if name not in _ALSO_OF_PARTICLES), "omega_b"], run.hydro, "hydro"),
+        ([*of_gas, "omega_b"], run.hydro, "hydro"),
         (("jeans_refine", *_names(GravityParameters, ZoomParameters)), run.poisson, "poisson"),
         (("epsilon", "use_fftw"), is_solved, "self-gravity"),
         (("gravity_params",), not is_solved, "a gravity_type of 1 to 3"),

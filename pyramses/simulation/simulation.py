@@ -92,7 +92,7 @@ class Simulation:
         solving = _GRAVITY_COST * bool(gravity and gravity.poisson)
         costs = Costs(_SWEEP_COST * bool(hydro) + solving or 1, 1 * bool(hydro) + solving or 1)
         self._balancer = Balancer(settings, mesh, costs, dynamics if dynamics and dynamics.roster else None)
-        longest_step = given.boxlen / settings.read(HydroParameters).smallc
+        longest_step = given.boxlen / (hydro.parameters if hydro else HydroParameters()).smallc
         self._stepper = Stepper(mesh, hydro, dynamics, self._modules, clock, self._timers, longest_step)
         self._recorder = Recorder(settings, mesh, layout, dynamics, self._modules, clock, self._schedule)
         self._control = JobControl(settings, self._comm, self._recorder.folder.path)
