@@ -64,7 +64,7 @@ class Kernel:
     def __init__(self, ndim: int, stages: Sequence[Stage], name: str) -> None:
         self._ndim, self._stages = ndim, stages
         self._parameters = list(dict.fromkeys(parameter for stage in stages for parameter in stage.parameters))
-        self._whole_range = np.zeros((1, 1, 2), np.int64)
+        self._whole_range, self._span_count = np.zeros((1, 1, 2), np.int64), 1 + max(stage.span for stage in stages)
         recipe = repr((ndim, [(s.function.__qualname__, s.constants, s.span, s.split) for s in stages]))
 
         @intrinsic
@@ -114,14 +114,11 @@ class Kernel:
         elif threads:
             self._entry(spans, self._arguments_of(0, arguments))
 
-    def schedule(self, steps: Sequence[tuple[int, range]]) -> np.ndarray:
-        """For `in_turn`: each step names a span, whose stages then run on its range."""
-        spans = np.zeros((len(steps), 1 + max(stage.span for stage in self._stages), 2), np.int64)
-        if steps:
-            spans[np.arange(len(steps)), [span for span, _ in steps]] = [
-                (items.start, items.stop) for _, items in steps
-            ]
-        return spans
+    def schedule(self, spans: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        """For `in_turn`: in each step, the stages of one of `spans` run on the items `bounds[step, (first, end)]`."""
+        schedule = np.zeros((len(spans), self._span_count, 2), np.int64)
+        schedule[np.arange(len(spans)), spans] = bounds
+        return schedule
 
     def in_turn(self, schedule: np.ndarray, **arguments: Any) -> None:
         """Run steps that each need the one before. Short ones share a compiled call; threads share the long ones."""

@@ -15,7 +15,7 @@ from pyramses.compute.arrays import Buffer
 from pyramses.compute.chunks import Chunks
 from pyramses.compute.launcher import kernel
 from pyramses.compute.threads import Maxima
-from pyramses.compute.values import Real, Value, total, truncated, vmax, where
+from pyramses.compute.values import Real, Value, either, total, truncated, vmax, where
 from pyramses.compute.views import Field, Place, Table
 from pyramses.gravity.leapfrog import columns
 from pyramses.gravity.parameters import ZoomParameters
@@ -23,7 +23,7 @@ from pyramses.mesh.field import MeshField
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.mesh.transfer import father_of, inject_pass
-from pyramses.particles.cloud import Cloud, cloud_at, within_oct
+from pyramses.particles.cloud import Cloud, cloud_at
 from pyramses.particles.roster import Roster
 from pyramses.particles.store import unit_position
 
@@ -61,11 +61,11 @@ class Weights(NamedTuple):
     enough: float
 
 
-def _spread(cloud: Cloud, amounts: dict[int, Real], rows: int, deposits: Table) -> None:
+def _spread(cloud: Cloud, amounts: dict[int, Real], rows: int, deposits: Table) -> list[Value]:
     for row, amount in amounts.items():
-        amount = where(cloud.has_slots, amount, 0.0)
         for cell, slot in enumerate(cloud.slots):
             deposits.add((slot * rows + row) * len(cloud.slots) + cell, truncated(amount * cloud.shares[cell] + 0.5))
+    return []
 
 
 def _particle_pass(
@@ -77,16 +77,26 @@ def _particle_pass(
     per_length: Value,
     across: Value,
     near: Table,
+    n_real: Value,
     per_mass: Value,
     mass_cut: Value,
     deposits: Table,
 ) -> None:
     row = chunks.row(rows[at.item])
-    mass, within = row[columns(at.ndim).mass], within_oct(unit_position(at, row, per_length), across)
+    slot, mass, position = slots[at.item], row[columns(at.ndim).mass], unit_position(at, row, per_length)
     amounts: dict[int, Real] = {0: mass * per_mass}
     if matter.counts:
         amounts[1] = where(mass < mass_cut, _ONE_PARTICLE, 0.0)
-    _spread(cloud_at(slots[at.item], within, near), amounts, matter.rows, deposits)
+
+    def from_real_oct() -> list[Value]:
+        return _spread(cloud_at(slot, position, across, near, is_real=True), amounts, matter.rows, deposits)
+
+    def from_outside() -> list[Value]:
+        cloud = cloud_at(slot, position, across, near, is_real=False)
+        kept = {row: where(cloud.lost < 0, 0.0, amount) for row, amount in amounts.items()}
+        return _spread(cloud, kept, matter.rows, deposits)
+
+    either((slot >= 0) & (slot < n_real), from_real_oct, from_outside)
 
 
 def _heaviest_particle_pass(at: Place, chunks: Chunks, heaviest: Table) -> None:
@@ -124,7 +134,7 @@ def _refined_gas_pass(
 ) -> None:
     (parent, cell), mass = father_of(at, fathers[at.item]), moments[at.item, 0]
     within = [(cell >> axis & 1) + 0.5 + moments[at.item, 1 + axis] / mass for axis in range(at.ndim)]
-    _spread(cloud_at(parent, within, near), {matter.gas_row: mass * per_mass}, matter.rows, deposits)
+    _spread(cloud_at(parent, within, 0.5, near, is_real=True), {matter.gas_row: mass * per_mass}, matter.rows, deposits)
 
 
 def _sum_pass(
@@ -257,6 +267,7 @@ class Density:
                 self._roster.members(level),
                 **self._roster.arguments(level),
                 **shared,
+                n_real=level.n_real,
                 mass_cut=cut if cut > 0 else math.inf,
             )
         if self._gas and (finer := self._mesh.finer(level)):

@@ -5,7 +5,8 @@ comes once the new field is known, and takes its length from the particle's `las
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,14 @@ from pyramses.compute.exact import add_exactly
 from pyramses.compute.launcher import kernel
 from pyramses.compute.threads import Maxima
 from pyramses.compute.values import Real, Value, dot, either, total, vmax, vmin, where
-from pyramses.compute.views import Field, Place, Table
+from pyramses.compute.views import Place, Table
 from pyramses.mesh.boundaries import PERIODIC, REFLECTING
 from pyramses.mesh.field import MeshField
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
+from pyramses.mesh.transfer import father_of
 from pyramses.parallel.sums import Sums
-from pyramses.particles.cloud import cloud_at, within_oct
+from pyramses.particles.cloud import cloud_at
 from pyramses.particles.roster import Roster
 from pyramses.particles.store import BELOW_ONE, ParticleStore, unit_position
 
@@ -40,6 +42,13 @@ def massive_store(name: str, mesh: Octree) -> ParticleStore:
     return ParticleStore(name, mesh.ndim, mesh.parameters.boxlen, dict.fromkeys(names, np.float64))
 
 
+class _Grid(NamedTuple):
+    field: Any
+    near: Any
+    n_real: Any
+    n_inside: Any
+
+
 def _kick_pass(
     at: Place,
     chunks: Chunks,
@@ -47,23 +56,26 @@ def _kick_pass(
     slots: Table,
     per_length: Value,
     across: Value,
-    fine: tuple[Field, Table],
-    coarse: tuple[Field, Table],
+    fine: _Grid,
+    coarse: _Grid,
     fathers: Table,
-    fringe: tuple[Value, Value],
     pulls: Table,
     maxima: Table,
 ) -> None:
     """The field comes from the coarser level where the cloud reaches out of this one."""
     row, slot, column = chunks.row(rows[at.item]), slots[at.item], columns(at.ndim)
     position = unit_position(at, row, per_length)
-    cloud = cloud_at(slot, within_oct(position, across), fine[1])
+
+    def on(grid: _Grid, oct_: Value, octs_across: Value, otherwise: Callable[[], list[Value]]) -> list[Value]:
+        cloud = cloud_at(oct_, position, octs_across, grid.near, is_real=True)
+        is_whole = cloud.avoids(grid.n_real, grid.n_inside)
+        return either(is_whole, lambda: [cloud.mean(grid.field, axis) for axis in range(at.ndim)], otherwise)
 
     def from_coarser() -> list[Value]:
-        wider = cloud_at(fathers[vmax(slot, 0)] >> at.ndim, within_oct(position, 0.5 * across), coarse[1])
-        return [wider.mean(coarse[0], axis) for axis in range(at.ndim)]
+        parent, cell = father_of(at, fathers[vmax(slot, 0)])
+        return on(coarse, parent, 0.5 * across, lambda: [coarse.field[parent, axis, cell] for axis in range(at.ndim)])
 
-    pull = either(cloud.avoids(*fringe), lambda: [cloud.mean(fine[0], axis) for axis in range(at.ndim)], from_coarser)
+    pull = either((slot >= 0) & (slot < fine.n_real), lambda: on(fine, slot, across, from_coarser), from_coarser)
     half_step, speeds = 0.5 * row[column.last_step], []
     for axis, velocity in enumerate(column.velocity):
         row[velocity], pulls[at.item, axis] = (kicked := row[velocity] + half_step * pull[axis]), pull[axis]
@@ -111,10 +123,9 @@ class Leapfrog:
         kernel(level.ndim, _kick_pass)(
             kept,
             **self._roster.arguments(level),
-            fine=(self._field[level], level.near),
-            coarse=(self._field[coarser], coarser.near),
+            fine=_Grid(self._field[level], level.near, level.n_real, level.n_inside),
+            coarse=_Grid(self._field[coarser], coarser.near, coarser.n_real, coarser.n_inside),
             fathers=level.fathers,
-            fringe=(level.n_real, level.n_inside),
             pulls=self._pulls,
             maxima=self._maxima.rows,
         )

@@ -1,83 +1,89 @@
 """Multigrid cycles on one level of any shape."""
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from pyramses.compute.arrays import aligned
+from pyramses.compute.arrays import Buffer
 from pyramses.compute.launcher import Kernel
 from pyramses.gravity import stencils
+from pyramses.gravity.cycles import Exchange, Program, programs
 from pyramses.gravity.hierarchy import Grid, build_hierarchy
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.parallel.sums import Sums
 
 MOST_CYCLES = 50
-_SWEEPS_BEFORE, _SWEEPS_AFTER, _ROOT_ROUNDS = 1, 3, 3
-_STALLED = 0.5  # a cycle that leaves more than this of the residual has met round-off
-
-_Step = tuple[int, range] | Callable[[], None]  # a span of a kernel on some slots, or an exchange
+_STALLED = 0.25  # two cycles that leave more than this of the residual have met round-off
 
 
-def _program(kernel: Kernel, steps: Iterator[_Step], **arguments: Any) -> list[Callable[[], None]]:
-    """The same steps, with all that lie between two exchanges in one call."""
-    calls: list[Callable[[], None]] = []
-    for is_exchange, group in itertools.groupby(steps, callable):
-        run: list[Any] = list(group)
-        calls += run if is_exchange else [functools.partial(kernel.in_turn, kernel.schedule(run), **arguments)]
-    return calls
+class Storage:
+    """A level's arrays, which outlast its octs so that a regrid allocates nothing."""
 
+    def __init__(self, ndim: int) -> None:
+        self._values = [Buffer(1, 1 << ndim) for _ in range(3)]
+        self._scales, self._operator = Buffer(2, 1 << ndim), Buffer(2 * ndim + 1, 1 << ndim)
 
-def _run(program: list[Callable[[], None]]) -> None:
-    for call in program:
-        call()
+    def arrays(self, slots: int, coarse_slots: int) -> list[np.ndarray]:
+        values = [buffer.rows(slots) for buffer in self._values]
+        for array in values:
+            array[0] = 0.0
+        return [*values, self._scales.rows(coarse_slots), self._operator.rows(coarse_slots)]
 
 
 class Multigrid:
     """Holds until the level's octs change. Making one, and all that it does, is collective."""
 
-    def __init__(self, mesh: Octree, level: Level) -> None:
+    def __init__(self, mesh: Octree, level: Level, storage: Storage) -> None:
         hierarchy, ndim = build_hierarchy(mesh, level), level.ndim
         self._comm, self._grids, self.places = mesh.comm, hierarchy.grids, hierarchy.places
-        self._finest, slots, cells = len(self._grids) - 1, len(hierarchy.near), 1 << ndim
-        self.error, self.source = aligned(slots, 1, cells), aligned(slots, 1, cells)
-        operator = aligned(self._grids[-1].real.start, 2 * ndim + 1, cells)
-        self._arrays = arrays = stencils.Grids(
-            hierarchy.near,
-            hierarchy.fathers,
-            self.error,
-            self.source,
-            aligned(slots, 1, cells),
-            aligned(slots, 2, cells),
-            operator,
+        self._finest = finest = self._grids[-1]
+        arrays = storage.arrays(finest.real.stop, finest.real.start)
+        self._arrays = stencils.Grids(hierarchy.near, hierarchy.fathers, *arrays)
+        self.error, self.source, self._squares = self._arrays.error, self._arrays.source, Sums(mesh.comm, 1)
+        self._bounds = np.array([[(one.start, one.stop) for one in (grid.own, grid.real)] for grid in self._grids])
+
+        setup, opening, cycle = programs(ndim, len(self._grids), sum(grid.plan is None for grid in self._grids))
+        _run(self._calls(stencils.setup_kernel(ndim), setup))
+        self._opening, self._cycle = (
+            self._calls(stencils.cycle_kernel(ndim), program, sums=self._squares.rows) for program in (opening, cycle)
         )
-        self._squares = Sums(mesh.comm, 1)
-        _run(_program(stencils.setup_kernel(ndim), self._setup(), grids=arrays))
-        cycle = functools.partial(_program, stencils.cycle_kernel(ndim), grids=arrays, sums=self._squares.rows)
-        self._opening = cycle(self._down(self._finest))
-        self._cycle = cycle(itertools.chain(self._up(self._finest, ndim == 1), self._down(self._finest)))
+
+    def _calls(self, kernel: Kernel, program: Program, **arguments: Any) -> list[Callable[[], None]]:
+        calls: list[Callable[[], None]] = []
+        for part in program:
+            if isinstance(part, Exchange):
+                array = getattr(self._arrays, part.array)
+                calls.append(functools.partial(self._exchange, self._grids[part.grid], array, part.unites))
+            else:
+                schedule = kernel.schedule(part[:, 0], self._bounds[part[:, 1], part[:, 2]])
+                calls.append(functools.partial(kernel.in_turn, schedule, grids=self._arrays, **arguments))
+        return calls
+
+    def _exchange(self, grid: Grid, array: np.ndarray, unites: bool) -> None:
+        words = grid.of(array).view(np.int64)  # added to zeros as integers, the bits come through unchanged
+        if not grid.plan:
+            words[:] = self._comm.allreduce(words, "sum")
+            return
+        if unites:
+            grid.plan.reverse(words)
+        grid.plan.forward(words)
 
     def clear(self) -> None:
         """Before the own octs' `places` in `source` and `error` are filled."""
-        if self._grids[-1].plan is None and self._comm.size > 1:
-            self.error[:] = self.source[:] = 0.0
+        if self._finest.plan is None and self._comm.size > 1:
+            self._finest.of(self.error)[:] = self._finest.of(self.source)[:] = 0.0
 
     def solve(self, tolerance: float) -> list[float]:
         """Improve `error` on all real octs until the residual's norm is within `tolerance`, or stops falling.
 
         Returns that norm for the first guess, once smoothed, and after each cycle.
         """
-        finest = self._grids[-1]
-        if self._comm.size > 1:
-            for array in (self.source, self.error):
-                if finest.plan:
-                    finest.plan.forward(finest.of(array))
-                else:
-                    self._unite(finest, array)
+        for array in (self.source, self.error) if self._comm.size > 1 else ():
+            self._exchange(self._finest, array, unites=False)
         _run(self._opening)
         norms = [self._norm()]
         while norms[-1] > tolerance and len(norms) <= MOST_CYCLES and not _has_stalled(norms):
@@ -86,72 +92,13 @@ class Multigrid:
         return norms
 
     def _norm(self) -> float:
-        return math.sqrt(self._squares.take(is_whole=self._grids[-1].plan is None)[0])
+        return math.sqrt(self._squares.take(is_whole=self._finest.plan is None)[0])
 
-    def _unite(self, grid: Grid, array: np.ndarray) -> None:
-        """Give every rank what each has written into zeros. Added as integers, the bits come through unchanged."""
-        words = grid.of(array).view(np.int64)
-        if grid.plan:
-            grid.plan.reverse(words)
-            grid.plan.forward(words)
-        else:
-            words[:] = self._comm.allreduce(words, "sum")
 
-    def _handed_up(self, index: int, array: np.ndarray) -> Iterator[_Step]:
-        if self._grids[index].plan:
-            yield functools.partial(self._unite, self._grids[index - 1], array)
-
-    def _shared(self, index: int, array: np.ndarray) -> Iterator[_Step]:
-        grid = self._grids[index]
-        if grid.plan:
-            yield functools.partial(grid.plan.forward, grid.of(array))
-
-    def _setup(self) -> Iterator[_Step]:
-        for index in range(self._finest, 0, -1):
-            grid, own_stage = self._grids[index], index == self._finest
-            yield stencils.MEASURE + own_stage, grid.real
-            yield stencils.WEIGH_1 + own_stage, grid.real
-            yield stencils.WEIGH_2 + own_stage, grid.own
-            yield from self._shared(index, self.source)
-            yield stencils.WEIGH_3 + own_stage, grid.own
-            yield from self._shared(index, self._arrays.weight)
-            yield stencils.COARSEN + own_stage, grid.own
-            yield from self._handed_up(index, self._arrays.operator)
-        yield stencils.MEASURE + (self._finest == 0), self._grids[0].real
-
-    def _sweeps(self, index: int, count: int) -> Iterator[_Step]:
-        """The halo is two cells deep, so one exchange serves both colours."""
-        grid, own_stage = self._grids[index], index == self._finest
-        for _ in range(count):
-            yield stencils.RED + own_stage, grid.real
-            yield stencils.BLACK + own_stage, grid.own
-            yield from self._shared(index, self.error)
-
-    def _down(self, index: int) -> Iterator[_Step]:
-        yield from self._sweeps(index, _SWEEPS_BEFORE)
-        if index:
-            yield stencils.CLEAR, self._grids[index - 1].real
-        yield stencils.RESTRICT + (index == self._finest), self._grids[index].own
-
-    def _up(self, index: int, revisits: bool) -> Iterator[_Step]:
-        """A V-cycle's coarse correction; with `revisits` an F-cycle's, which a line needs to converge as fast."""
-        if index:
-            yield from self._handed_up(index, self.source)
-            yield from self._visit(index - 1, revisits)
-            if revisits:
-                yield from self._visit(index - 1, revisits=False)
-            yield stencils.PROLONG, self._grids[index].real
-        yield from self._sweeps(index, _SWEEPS_AFTER)
-
-    def _visit(self, index: int, revisits: bool) -> Iterator[_Step]:
-        if index:
-            yield from self._down(index)
-            yield from self._up(index, revisits)
-        else:
-            for _ in range(_ROOT_ROUNDS):
-                yield stencils.LEVEL_OFF, self._grids[0].own
-                yield from self._sweeps(0, _SWEEPS_AFTER)
+def _run(calls: list[Callable[[], None]]) -> None:
+    for call in calls:
+        call()
 
 
 def _has_stalled(norms: list[float]) -> bool:
-    return len(norms) > 3 and norms[-1] > _STALLED * _STALLED * norms[-3]
+    return len(norms) > 3 and norms[-1] > _STALLED * norms[-3]

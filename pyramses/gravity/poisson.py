@@ -11,7 +11,7 @@ from pyramses.compute.arrays import Buffer
 from pyramses.compute.launcher import kernel
 from pyramses.gravity import potential as passes
 from pyramses.gravity.fourier import FourierSolver
-from pyramses.gravity.multigrid import Multigrid
+from pyramses.gravity.multigrid import Multigrid, Storage
 from pyramses.gravity.parameters import GravityParameters
 from pyramses.mesh.field import MeshField
 from pyramses.mesh.level import Level
@@ -29,6 +29,7 @@ class PoissonSolver:
         self._potentials, self._changes = (
             defaultdict[int, Buffer](lambda: Buffer(1, 1 << mesh.ndim)) for _ in range(2)
         )
+        self._storage = defaultdict[int, Storage](lambda: Storage(mesh.ndim))
         self._mean_density, self._monopole = 0.0, np.zeros(1 + mesh.ndim)
         self._sums, self._energy = Sums(mesh.comm, 1), Sums(mesh.comm, 1)
         self._moments = Sums(mesh.comm, 1 + mesh.ndim if mesh.boundaries.walls else 1)
@@ -121,7 +122,7 @@ class PoissonSolver:
 
     def _iterate(self, level: Level, potential: np.ndarray, density: np.ndarray, factor: float) -> None:
         if Multigrid not in level.agreed:
-            level.agreed[Multigrid] = Multigrid(self._mesh, level)
+            level.agreed[Multigrid] = Multigrid(self._mesh, level, self._storage[level.number])
         multigrid, gravity = level.agreed[Multigrid], self._field[level]
         multigrid.clear()
         shared = {"potential": potential, "gravity": gravity, "places": multigrid.places, "error": multigrid.error}

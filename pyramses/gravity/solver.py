@@ -40,7 +40,7 @@ class GravitySolver:
         return kinds[given.gravity_type] + by + f", and {given.gravity_function}" * bool(given.gravity_function)
 
     def update(self, level: Level, density: np.ndarray | None, four_pi_g: float, time: float, fraction: float) -> None:
-        """Set the field on all of a level's slots. The coarser level was updated `fraction` of its last step ago."""
+        """Set the field on all but a level's fringe. The coarser level was updated `fraction` of its last step ago."""
         own = self.field[level][: level.n_own, : level.ndim]
         if self.poisson and density is not None:
             self.poisson.solve(level, density, four_pi_g, fraction)
@@ -49,8 +49,6 @@ class GravitySolver:
         else:
             own[...] = self.external.on_own(level, time)
         self.field.share(level)
-        if coarser := self._mesh.coarser(level):
-            self.field.inject_fringe(level, coarser)
         if not self.poisson and IMPOSED in self._mesh.boundaries.kinds:
             slots, pull = self.external.behind_imposed_walls(level, time)
             self.field[level][slots] = pull

@@ -22,7 +22,7 @@ _JACOBI_DAMPING = 0.8
 DIAGONAL, STEP = range(2)
 
 # Spans of `setup_kernel` and of `cycle_kernel`. Add 1 for the finest grid, where it has its own stage.
-MEASURE, WEIGH_1, WEIGH_2, WEIGH_3, COARSEN = range(0, 10, 2)
+MEASURE, WEIGH_1, WEIGH_2, WEIGH_3, COARSEN, BLANK = range(0, 12, 2)
 RED, BLACK, RESTRICT, PROLONG, CLEAR, LEVEL_OFF = 0, 2, 4, 6, 7, 8
 
 
@@ -32,7 +32,7 @@ class Grids(NamedTuple):
     error: Any  # float64[slot, 1, cell], as are the next two
     source: Any
     weight: Any
-    scales: Any  # float64[slot, (DIAGONAL, STEP), cell]
+    scales: Any  # float64[coarse slot, (DIAGONAL, STEP), cell]
     operator: Any  # float64[coarse slot, couplings by face and then the sink, cell]
 
 
@@ -49,20 +49,36 @@ def _coupled(at: Place, finest: bool, grids: Grids, values: list[Real]) -> list[
     return values if finest else [grids.operator[at.item, face] * value for face, value in enumerate(values)]
 
 
-def _residual(at: Place, finest: bool, grids: Grids) -> Real:
-    own = grids.source[at.item, 0] - grids.scales[at.item, DIAGONAL] * grids.error[at.item, 0]
+def _diagonal(at: Place, finest: bool, grids: Grids) -> Real:
+    """On the finest grid it follows from the neighbours, which saves half the memory traffic of a sweep."""
+    if not finest:
+        return grids.scales[at.item, DIAGONAL]
+    terms: list[Real] = []
+    for axis in range(at.ndim):
+        below, above = (1.0 - (grids.near[at.item, 2 * axis + side] - 1 >> 63) for side in (0, 1))  # 2 if missing
+        terms.append(where(at.is_upper(axis), above, below))
+    return at.ndim + total(terms)
+
+
+def _step(at: Place, finest: bool, grids: Grids) -> Real:
+    return OVER_RELAXATION[at.ndim] / _diagonal(at, finest, grids) if finest else grids.scales[at.item, STEP]
+
+
+def _inflow(at: Place, finest: bool, grids: Grids) -> Real:
     pulls = _coupled(at, finest, grids, neighbours(at, grids.error, grids.near))
     # The octs that were just written come last, so that their stores have time to finish.
-    return total([own, *pulls[1::2], *pulls[::2][::-1]])
+    return total([grids.source[at.item, 0], *pulls[1::2], *pulls[::2][::-1]])
+
+
+def _residual(at: Place, finest: bool, grids: Grids) -> Real:
+    return _inflow(at, finest, grids) - _diagonal(at, finest, grids) * grids.error[at.item, 0]
 
 
 def _measure_pass(at: Place, finest: bool, grids: Grids) -> None:
-    faces = range(2 * at.ndim)
     if finest:
-        at_edge = [(grids.near[at.item, face] == 0) & (at.is_upper(face >> 1) == face & 1) for face in faces]
-        diagonal = total([where(missing, 2.0, 1.0) for missing in at_edge])
-    else:
-        diagonal = total(grids.operator.read(at.item, len(faces) + 1))
+        grids.weight[at.item, 0] = 1.0
+        return
+    diagonal = total(grids.operator.read(at.item, 2 * at.ndim + 1))
     grids.scales.write(at.item, [diagonal, where(diagonal > 0.0, OVER_RELAXATION[at.ndim] / diagonal, 0.0)])
     grids.weight[at.item, 0] = where(diagonal > 0.0, 1.0, 0.0)
 
@@ -70,15 +86,18 @@ def _measure_pass(at: Place, finest: bool, grids: Grids) -> None:
 def _outflow(at: Place, finest: bool, grids: Grids, values: Any) -> Real:
     """The operator applied to `values`, in a form that gives exactly zero for a constant without sinks."""
     own = values[at.item, 0]
-    sink = grids.scales[at.item, DIAGONAL] - 2.0 * at.ndim if finest else grids.operator[at.item, 2 * at.ndim]
+    sink = _diagonal(at, finest, grids) - 2.0 * at.ndim if finest else grids.operator[at.item, 2 * at.ndim]
     drops = [own - other for other in neighbours(at, values, grids.near)]
     return total([sink * own, *_coupled(at, finest, grids, drops)])
 
 
 def _weigh_pass(at: Place, finest: bool, old: str, new: str, grids: Grids) -> None:
-    step = grids.scales[at.item, STEP] * (_JACOBI_DAMPING / OVER_RELAXATION[at.ndim])
-    values = getattr(grids, old)
+    step, values = _step(at, finest, grids) * (_JACOBI_DAMPING / OVER_RELAXATION[at.ndim]), getattr(grids, old)
     getattr(grids, new)[at.item, 0] = values[at.item, 0] - step * _outflow(at, finest, grids, values)
+
+
+def _blank_pass(at: Place, grids: Grids) -> None:
+    grids.operator.write(at.item, [0.0] * (2 * at.ndim + 1))
 
 
 def _coarsen_pass(at: Place, finest: bool, grids: Grids) -> None:
@@ -98,9 +117,8 @@ def _coarsen_pass(at: Place, finest: bool, grids: Grids) -> None:
 def _relax_pass(at: Place, finest: bool, colour: int, grids: Grids) -> None:
     error = grids.error[at.item, 0]
     has_colour = total([at.cell >> axis for axis in range(at.ndim)]) & 1 == colour  # type: ignore[operator]
-    grids.error[at.item, 0] = where(
-        has_colour, error + grids.scales[at.item, STEP] * _residual(at, finest, grids), error
-    )
+    relaxed = (1.0 - OVER_RELAXATION[at.ndim]) * error + _step(at, finest, grids) * _inflow(at, finest, grids)
+    grids.error[at.item, 0] = where(has_colour, relaxed, error)
 
 
 def _restrict_pass(at: Place, finest: bool, grids: Grids, sums: Table) -> None:
@@ -151,7 +169,7 @@ def setup_kernel(ndim: int) -> Kernel:
         (WEIGH_3, _weigh_pass, "source", "weight"),
         (COARSEN, _coarsen_pass),
     )
-    return Kernel(ndim, stages, "multigrid_setup")
+    return Kernel(ndim, [*stages, Stage(_blank_pass, (), BLANK)], "multigrid_setup")
 
 
 @functools.cache

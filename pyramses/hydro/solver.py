@@ -114,6 +114,8 @@ class HydroSolver:
 
     def sweep(self, level: Level, dt: float, first_substep: bool) -> None:
         """Write the level's state after `dt` into the spare array. The fringe must be interpolated."""
+        if self._gravity and (coarser := self.mesh.coarser(level)):
+            self._gravity.inject_fringe(level, coarser, level.ndim)
         tiled = tiles.tiles_of(level, self.scheme.needs_corners)
         run = functools.partial(
             sweep_kernel(self.scheme).on_tiles,

@@ -27,7 +27,7 @@ class MeshField:
         self._in_flight: dict[int, tuple[Level, Wait]] = {}
         self._buffers: dict[int, list[Buffer]] = {}
         self._prolong, self._restrict = kernel(ndim, prolong_pass, rule), kernel(ndim, restrict_pass, rule)
-        self._inject, self._carry = kernel(ndim, inject_pass, rule.nvar), kernel(ndim, carry_pass, rule.nvar)
+        self._carry = kernel(ndim, carry_pass, rule.nvar)
         self._image = kernel(ndim, image_pass, rule)
 
     def __getitem__(self, level: Level) -> np.ndarray:
@@ -78,9 +78,11 @@ class MeshField:
                 numbers=self._numbers,
             )
 
-    def inject_fringe(self, level: Level, coarser: Level) -> None:
-        """Give each fringe oct the value of the coarse cell that it fills."""
-        self._inject(level.fringe, fine=self.without_waiting(level), coarse=self[coarser], fathers=level.fathers)
+    def inject_fringe(self, level: Level, coarser: Level, count: int | None = None) -> None:
+        """Give each fringe oct the value of the coarse cell that it fills, for the first `count` variables or all."""
+        kernel(level.ndim, inject_pass, count or self._rule.nvar)(
+            level.fringe, fine=self.without_waiting(level), coarse=self[coarser], fathers=level.fathers
+        )
 
     def interpolate_fringe(self, level: Level, coarser: Level) -> None:
         """The coarser level must be shared, and its fringe injected."""

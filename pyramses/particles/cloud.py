@@ -1,55 +1,59 @@
 """Cloud in cell (Hockney & Eastwood 1981): the 2^ndim cells that share a point, and their shares.
 
 The cells of a cloud all have different places in their octs, so corner `c` is always cell `c` of some oct.
+Which oct is as good as random, so it is chosen with bit masks: a compiler would turn `where` into branches.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
-from pyramses.compute.values import Mask, Real, Value, total, truncated, vmax, vmin, where
+from pyramses.compute.values import Value, truncated, vmin
 from pyramses.compute.views import Field, Table
 
 
-def within_oct(position: Sequence[Value], octs_across: Value) -> list[Value]:
-    """From a unit position: where it lies in its oct, in cells from the lower corner."""
-    scaled = [along * octs_across for along in position]
-    return [2.0 * (along - truncated(along)) for along in scaled]
-
-
-def cell_of(within: Sequence[Value]) -> Value:
-    return total([where(along >= 1.0, 1 << axis, 0) for axis, along in enumerate(within)])  # type: ignore[return-value]
+def cell_of(position: Sequence[Value], octs_across: Value) -> Value:
+    """The number in its oct of the cell that holds a unit position."""
+    return reduce(or_, [(truncated(along * (2.0 * octs_across)) & 1) << axis for axis, along in enumerate(position)])
 
 
 @dataclass(frozen=True)
 class Cloud:
     slots: list[Value]  # by corner
-    shares: list[Real]
-    has_slots: Mask  # if not, no corner is in a real oct, and `slots` are only safe to read
+    shares: list[Value]
+    lost: Value  # negative if a corner has no slot; then none is in a real oct, and `slots` are only safe to read
 
     def avoids(self, first: Value, end: Value) -> Value:
-        """Whether all corners have slots, and none of them from `first` to `end`."""
-        clear = self.has_slots
-        for slot in self.slots:
-            clear &= (slot < first) | (slot >= end)
-        return clear  # type: ignore[return-value]
+        """Whether no corner is in a slot from `first` to `end`."""
+        return reduce(or_, [(first - 1 - slot) & (slot - end) for slot in self.slots]) >= 0
 
     def mean(self, field: Field, var: int) -> Value:
         terms = [field[slot, var, cell] * self.shares[cell] for cell, slot in enumerate(self.slots)]
-        return total(terms)  # type: ignore[return-value]
+        while len(terms) > 1:
+            terms = [a + b for a, b in zip(terms[::2], terms[1::2], strict=True)]
+        return terms[0]
 
 
-def cloud_at(slot: Value, within: Sequence[Value], near: Table) -> Cloud:
-    """Round a point in the oct `slot`."""
-    lowest, slots = slot, [vmax(slot, 0)]
-    shares: list[Real] = []
-    for axis, along in enumerate(within):
-        below, above = along < 0.5, along >= 1.5
-        crosses = below | above
-        beside = [where(crosses, near[own, 2 * axis + above], own) for own in slots]
-        lowest, beside = vmin(lowest, *beside), [vmax(other, 0) for other in beside]
-        pairs = list(zip(slots, beside, strict=True))
-        slots = [where(above, other, own) for own, other in pairs] + [where(below, other, own) for own, other in pairs]
-        upper = vmin(abs(along - 0.5), 2.5 - along)
+def _at_least_zero(slot: Value) -> Value:
+    return slot & (slot >> 63 ^ -1)
+
+
+def cloud_at(slot: Value, position: Sequence[Value], octs_across: Value | float, near: Table, is_real: bool) -> Cloud:
+    """Round a unit position in the oct `slot`. If that is a real oct, all its neighbours have slots."""
+    lost, slots = slot, [slot if is_real else _at_least_zero(slot)]
+    shares: list[Value] = []
+    for axis, along in enumerate(position):
+        half_cells = along * (4.0 * octs_across)
+        whole = truncated(half_cells)
+        quarter = whole & 3  # of the oct; the cloud reaches out of the first and the last
+        below, above = quarter - 1 >> 63, 2 - quarter >> 63
+        steps = [near[own, 2 * axis + (quarter >> 1)] ^ own for own in slots]
+        slots = [own ^ step & mask for mask in (above, below) for own, step in zip(slots, steps, strict=True)]
+        if not is_real:
+            lost, slots = reduce(or_, slots, lost), [_at_least_zero(other) for other in slots]
+        within = 0.5 * (half_cells - (whole - quarter))
+        upper = vmin(abs(within - 0.5), 2.5 - within)
         lower = 1.0 - upper
         shares = [share * side for side in (lower, upper) for share in shares] if shares else [lower, upper]
-    return Cloud(slots, shares, lowest >= 0)
+    return Cloud(slots, shares, lost)

@@ -15,7 +15,7 @@ from pyramses.compute.views import Place, Table
 from pyramses.mesh.boundaries import PERIODIC, REFLECTING
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
-from pyramses.particles.cloud import cell_of, within_oct
+from pyramses.particles.cloud import cell_of
 from pyramses.particles.migration import migrate
 from pyramses.particles.store import ROW, ParticleStore, unit_position
 
@@ -33,9 +33,8 @@ def _locate_pass(
 def _descend_pass(
     at: Place, chunks: Chunks, rows: Table, per_length: Value, across: Value, by_father: Table, slots: Table, to: Table
 ) -> None:
-    within = within_oct(unit_position(at, chunks.row(rows[at.item]), per_length), across)
-    slot = slots[at.item]
-    to[at.item] = where(slot >= 0, by_father[vmax(slot, 0), cell_of(within)], -1)
+    slot, cell = slots[at.item], cell_of(unit_position(at, chunks.row(rows[at.item]), per_length), across)
+    to[at.item] = where(slot >= 0, by_father[vmax(slot, 0), cell], -1)
 
 
 @compiled
