@@ -29,3 +29,40 @@ def dyed_wave(x):
 def cold_flow(x):
     """Smooth compression at Mach 10^4, where pressure is lost in the truncation error of kinetic energy."""
     return {"density": 1.0, "velocity_x": np.sin(2 * np.pi * x), "pressure": 1e-8}
+
+
+def ripple1(x):
+    return {"density": 1 + 0.5 * np.sin(2 * np.pi * (x + 0.1)), "pressure": 1.0}
+
+
+def ripple2(x, y):
+    return {"density": 1 + 0.5 * np.sin(2 * np.pi * (x + 0.1)) * np.sin(2 * np.pi * (y + 0.1)), "pressure": 1.0}
+
+
+def ripple3(x, y, z):
+    return {"density": 1 + (ripple2(x, y)["density"] - 1) * np.sin(2 * np.pi * (z + 0.1)), "pressure": 1.0}
+
+
+def jeans_mode(x):
+    """The growing mode for gamma = 1.4 and a sound speed of 0.3."""
+    rate = (4 * np.pi - (0.3 * 2 * np.pi) ** 2) ** 0.5
+    wave, speed = AMPLITUDE * np.cos(2 * np.pi * x), -AMPLITUDE * rate / (2 * np.pi) * np.sin(2 * np.pi * x)
+    return {"density": 1 + wave, "velocity_x": speed, "pressure": 0.09 * (1 / 1.4 + wave)}
+
+
+def atmosphere(x):
+    """Isothermal, and at rest in the field of `restoring_pull`."""
+    density = np.exp(np.cos(2 * np.pi * x))
+    return {"density": density, "pressure": density}
+
+
+def restoring_pull(x):
+    return {"acceleration_x": -2 * np.pi * np.sin(2 * np.pi * x)}
+
+
+def rising_pull(time):
+    return {"acceleration_x": 2 * time}
+
+
+def misnamed_pull(x):
+    return {"acceleration_y": x}

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import pyramses
+from pyramses.cli.main import main
 from pyramses.config.declare import keys_of, spelled
 from pyramses.io.layout import outputs_in
 from pyramses.simulation.parameters import DECLARATIONS
@@ -81,6 +82,8 @@ def results(folder):
     found = {"history": (folder / "history.csv").read_bytes()}
     for number, snapshot in enumerate(snapshots(folder)):
         found |= {(number, name): snapshot.cells[name].tobytes() for name in snapshot.cells}
+        for group, fields in snapshot.particles.items():
+            found |= {(number, group, name): fields[name].tobytes() for name in fields}
     return found
 
 
@@ -114,6 +117,50 @@ def blast(ndim, **changes):
     for axis, velocity, centre, speed in zip("xyz"[:ndim], "uvw", (0.43, 0.56, 0.62), (0.4, -0.3, 0.2), strict=False):
         keys |= {f"{axis}_center": (0.5, centre), f"length_{axis}": (10, 0.23), f"{velocity}_region": (speed, speed)}
     return keys | {"riemann": "hllc", "courant_factor": 0.8, "err_grad_p": 0.2} | changes
+
+
+def refined_box(levelmin, depth, ndim=3, width=0.4, centre=0.5):
+    """Keys for nested, fixed refined boxes."""
+    keys = {"levelmin": levelmin, "levelmax": levelmin + depth, "m_refine": [0.0] * depth, "exp_refine": [10] * depth}
+    keys |= {f"{axis}_refine": [centre] * depth for axis in "xyz"[:ndim]}
+    return keys | {"r_refine": [width / 2**step for step in range(depth)]}
+
+
+def particles(folder, rows):
+    """Keys for a run of particles alone: x y z from the box's centre, vx vy vz and mass."""
+    folder.mkdir(parents=True, exist_ok=True)
+    np.savetxt(folder / "ic_part", np.atleast_2d(rows))
+    return {"hydro": False, "pic": True, "poisson": True, "initfile": str(folder)}
+
+
+def vectors(fields, name):
+    """`[axis, particle or cell]`"""
+    return np.array([fields[f"{name}_{axis}"] for axis in "xyz" if f"{name}_{axis}" in fields])
+
+
+def cosmic(folder, level, **changes):
+    """Keys for dark matter from the grafic files in a folder."""
+    keys = {"hydro": False, "pic": True, "poisson": True, "cosmo": True, "filetype": "grafic", "initfile": str(folder)}
+    return keys | {"levelmin": level, "levelmax": level} | changes
+
+
+COSMIC_GAS = {
+    "hydro": True,
+    "gamma": 5 / 3,
+    "riemann": "hllc",
+    "pressure_fix": True,
+    "beta_fix": 0.5,
+    "interpol_var": 1,
+}
+
+
+def zoom(folder, level=3, gas=False):
+    """Write initial conditions with two finer grids, and return the keys of their run."""
+    arguments = f"--level {level} --zoom-levels 2 --box 10 --redshift 19 --seed 5"
+    assert main(["ics", str(folder), *arguments.split()]) == 0
+    keys = cosmic(folder, level, levelmax=level + 4, m_refine=[8.0] * 4, mass_cut_refine=2 / 8 ** (level + 2))
+    keys["initfile"] = [str(folder / f"level_{level + step:03d}") for step in range(3)]
+    return keys | ({**COSMIC_GAS, "ivar_refine": 6, "var_cut_refine": 0.01} if gas else {"ivar_refine": 0})
 
 
 def mean_error(cells, values, expected):

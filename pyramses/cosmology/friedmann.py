@@ -74,7 +74,7 @@ class Expansion:
         self.last_aexp = math.exp(self._logs[-1])
 
     def aexp(self, time: float) -> float:
-        index = min(int(self._times.searchsorted(time, side="right")), len(self._times) - 1)
+        index = min(max(int(self._times.searchsorted(time, side="right")), 1), len(self._times) - 1)
         (t0, t1), (y0, y1), (d0, d1) = (
             column[index - 1 : index + 1].tolist() for column in (self._times, self._logs, self._rates)
         )

@@ -43,6 +43,11 @@ class HydroParameters:
         "hydro_params", False, "Follow thermal energy separately where truncation errors swamp it."
     )
     beta_fix: float = key("hydro_params", 0.0, "That is where it is below beta_fix × density × (dx div v)².", least=0)
+    centred_work: bool = key(
+        "hydro_params",
+        False,
+        "Centre gravity's work in time, which makes the gas's heat second-order, unlike RAMSES's.",
+    )
 
 
 @dataclass(frozen=True)

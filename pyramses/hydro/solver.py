@@ -15,7 +15,7 @@ from pyramses.hydro.criteria import Threshold, gradient_pass, jeans_pass, mass_p
 from pyramses.hydro.gas import Gas, Layout
 from pyramses.hydro.muscl import Scheme, sweep_kernel
 from pyramses.hydro.parameters import GasBoundaries, GasRefinement, HydroParameters
-from pyramses.hydro.sources import BarotropicParameters, barotropic_pass, kick_pass
+from pyramses.hydro.sources import BarotropicParameters, barotropic_pass, centre_work_pass, kick_pass
 from pyramses.hydro.survey import stable_time_step, survey_pass, total_names
 from pyramses.hydro.transfer import CENTRAL_VELOCITY, GasNumbers, GasRule, imposed_states
 from pyramses.mesh import tiles
@@ -159,6 +159,8 @@ class HydroSolver:
             )
         if self.layout.nscalar:
             kernel(level.ndim, scalar_floor_pass, self.layout)(level.own, old=old, new=new, gas=self.gas)
+        if self._gravity and self.parameters.centred_work:
+            kernel(level.ndim, centre_work_pass)(level.own, old=old, new=new, gravity=self._gravity[level], dt=dt)
         if self.scheme.pressure_fix:
             if coarser := self.mesh.coarser(level):
                 self.state.inject_fringe(level, coarser)

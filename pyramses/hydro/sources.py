@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pyramses.compute.values import Real, Value, vmax, where
+from pyramses.compute.values import Real, Value, dot, vmax, where
 from pyramses.compute.views import Field, Place
 from pyramses.config.constants import ATOMIC_MASS, HYDROGEN_FRACTION
 from pyramses.config.declare import key
@@ -18,6 +18,12 @@ def kick_pass(at: Place, state: Field, before: Field, gravity: Field, dt: Value,
     new = [old[0], *(old[1 + axis] + impulse * gravity[at.item, axis] for axis in range(at.ndim))]
     energy = old[-1] - kinetic_energy(old, at.ndim, gas) + kinetic_energy(new, at.ndim, gas)
     state.write(at.item, [*new[1:], energy], first=1)
+
+
+def centre_work_pass(at: Place, old: Field, new: Field, gravity: Field, dt: Value) -> None:
+    """A kick after the sweep works on the momentum that the sweep left; the step began with another."""
+    change = [old[at.item, 1 + axis] - new[at.item, 1 + axis] for axis in range(at.ndim)]
+    new[at.item, at.ndim + 1] = new[at.item, at.ndim + 1] + 0.5 * dt * dot(change, gravity.read(at.item, at.ndim))
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from pyramses.simulation.parameters import OutputParameters
 from pyramses.simulation.schedule import Schedule
 
 CLOCK_COLUMNS = ("step", "time", "dt", "leaf_cells", "aexp")
+_COMPARED = ("mass", "total_energy", "particles")  # with their values at step 0
 
 
 class Recorder:
@@ -45,6 +46,7 @@ class Recorder:
         self.folder = RunFolder(Path(settings.read(OutputParameters).output_dir).expanduser())
         self.history = History(self.folder.path / HISTORY)
         self.first_totals: Mapping[str, float] = {}
+        self.last_totals: Mapping[str, float] = {}
         self.parameters = settings.resolved()
         self.parameters["run_params"] |= {"ndim": layout.ndim, "nscalar": layout.nscalar}
         del self.parameters["run_params"]["nrestart"]  # an output is the same whether or not the run was broken
@@ -55,9 +57,8 @@ class Recorder:
         return output_folder(self.folder.path, number) if number else None
 
     def add_row(self, totals: Mapping[str, float]) -> None:
-        self.first_totals = self.first_totals or {
-            name: totals[name] for name in ("mass", "total_energy") if name in totals
-        }
+        self.last_totals = totals
+        self.first_totals = self.first_totals or {name: totals[name] for name in _COMPARED if name in totals}
         if self._mesh.comm.rank == 0:
             clock, cells = self._clock, sum(self._mesh.leaf_cells().values())
             values = [clock.step, clock.time, clock.dt, cells, *[clock.aexp] * bool(clock.background.cosmology)]

@@ -96,7 +96,7 @@ def _conditions(settings: Settings, mesh: Octree, gradients: list[str]) -> list[
         *(((f"floor_{name[-1]}",), name in gradients, name) for name in _GRADIENTS),
         (("no_inflow",), OUTFLOW in mesh.boundaries.kinds, "an outflow boundary"),
         ([*of_gas, "omega_b"], run.hydro, "hydro"),
-        (("jeans_refine", *_names(GravityParameters, ZoomParameters)), run.poisson, "poisson"),
+        (("jeans_refine", "centred_work", *_names(GravityParameters, ZoomParameters)), run.poisson, "poisson"),
         (("epsilon", "use_fftw"), is_solved, "self-gravity"),
         (("gravity_params",), not is_solved, "a gravity_type of 1 to 3"),
         (_names(CosmologyParameters), run.cosmo, "cosmo"),

@@ -236,4 +236,9 @@ class Simulation:
         if self._dynamics and (poisson := self._dynamics.gravity.poisson) and poisson.solves:
             missed = f"; warning: {poisson.misses} of them fell short of epsilon" * bool(poisson.misses)
             log.say(f"Multigrid: {poisson.solves} solves of {poisson.cycles / poisson.solves:.1f} cycles each{missed}.")
+        first, last = (
+            totals.get("particles", 0) for totals in (self._recorder.first_totals, self._recorder.last_totals)
+        )
+        if last < first:
+            log.say(f"{first - last:,} of {first:,} particles left the box through its open faces.")
         log.farewell(status, self._stepper.cell_updates)

@@ -72,18 +72,38 @@ def test_the_version_is_printed_once():
     assert (done.returncode, done.stdout) == (0, f"pyramses {pyramses.__version__}\n")
 
 
+def prepare(namelist, folder):
+    """Run the command that an example's first lines give for its initial conditions."""
+    for words in re.findall(r"^  pyramses (ics.*)", namelist.read_text(), re.MULTILINE):
+        assert command(*words.split(), cwd=folder).returncode == 0
+
+
 @every_example
-def test_each_example_starts(tmp_path, capsys, namelist):
-    pyramses.Simulation.from_namelist(namelist, overrides=[f"output_dir='{tmp_path}'", "nstepmax=2", "foutput=2"]).run()
-    snapshot = snapshots(tmp_path)[-1]
-    assert snapshot.cells["level"].max() == snapshot.parameters["amr_params"]["levelmax"]
-    assert history(tmp_path)["total_energy"][-1] == pytest.approx(history(tmp_path)["total_energy"][0], rel=1e-13)
-    assert "note:" not in capsys.readouterr().out
+def test_each_example_starts(tmp_path, monkeypatch, capsys, namelist):
+    prepare(namelist, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    pyramses.Simulation.from_namelist(namelist, overrides=["nstepmax=2", "foutput=2"]).run()
+    snapshot, rows = snapshots(tmp_path)[-1], history(tmp_path)
+    if snapshot.parameters["run_params"]["poisson"]:
+        assert abs(rows["energy_error"][-1]) < 0.01 or snapshot.parameters["cooling_params"]["barotropic_eos"]
+        assert rows["potential_energy"][-1] < rows["potential_energy"][0] < 0
+    else:
+        assert snapshot.cells["level"].max() == snapshot.parameters["amr_params"]["levelmax"]
+        assert rows["total_energy"][-1] == pytest.approx(rows["total_energy"][0], rel=1e-13)
+    assert not re.search("note:|warning:", capsys.readouterr().out)
 
 
 @pytest.mark.long
 @every_example
 def test_each_example_runs_to_its_end(tmp_path, namelist):
+    prepare(namelist, tmp_path)
     assert command(namelist, ranks=2, cwd=tmp_path).returncode == 0
-    assert snapshots(tmp_path)[-1].cells["pressure"].min() > 0
-    assert history(tmp_path)["mass"] == pytest.approx(history(tmp_path)["mass"][0], rel=1e-12)
+    snapshot, rows = snapshots(tmp_path)[-1], history(tmp_path)
+    assert snapshot.cells["level"].max() == snapshot.parameters["amr_params"]["levelmax"]
+    if snapshot.particles:
+        assert rows["particles"][-1] == rows["particles"][0]
+        assert abs(rows["energy_error"]).max() < 0.05
+    if "pressure" in snapshot.cells:
+        is_open = 2 in snapshot.parameters["boundary_params"]["bound_type"]
+        assert snapshot.cells["pressure"].min() > 0
+        assert rows["mass"] == pytest.approx(rows["mass"][0], rel=0.05 if is_open else 1e-12)

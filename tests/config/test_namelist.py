@@ -118,7 +118,7 @@ def test_an_error_names_file_line_and_cause(body, message):
         ("&g n=1\n&h k=2 /", "f.nml:1: &G is not closed"),
         ("&g /\n&cooling_param /", "f.nml:2: unknown group &COOLING_PARAM\n  Did you mean &COOLING_PARAMS"),
         ("&cooling_params\ncooling=.true. /", "f.nml:2: cooling=.true. asks for cooling"),
-        ("&run_params\npoisson=T /", "f.nml:2: poisson=.true. asks for gravity"),
+        ("&run_params\nrt=T /", "f.nml:2: rt=.true. asks for radiative transfer"),
         ("n=1", "no namelist group"),
     ],
 )

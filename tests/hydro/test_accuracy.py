@@ -98,7 +98,9 @@ def test_the_sedov_solution_has_the_published_radius():
     assert sedov_blast(3, 1.4, 1.0, np.ones(1))[0] == pytest.approx(1.033, abs=1e-3)
 
 
-@pytest.mark.parametrize(("ndim", "level", "time"), [(1, 9, 0.3), (2, 7, 0.15), (3, 6, 0.1)])
+@pytest.mark.parametrize(
+    ("ndim", "level", "time"), [(1, 9, 0.3), (2, 7, 0.15), pytest.param(3, 6, 0.1, marks=pytest.mark.long)]
+)
 def test_sedov_converges_to_the_similarity_solution(tmp_path, ndim, level, time):
     """The blast is in a corner of a reflecting box. With a shock, the mean error falls at first order at best."""
     point = {"nregion": 2, "region_type": ("square", "point"), "d_region": (1.0, 0.0), "p_region": (1e-6, 0.4)}

@@ -139,7 +139,7 @@ sys.exit(main(["run.nml", "--restart", "latest", "--set", "nstepmax=2"]))"""
     done = launch("-c", script, ranks=ranks, cwd=tmp_path)
     assert done.returncode != 0
     assert done.stderr.count("cannot write output_00003") == 1
-    assert differing(before, files(tmp_path)) == ["history.csv"]
+    assert differing(before, files(tmp_path)) == []
 
 
 @contextlib.contextmanager

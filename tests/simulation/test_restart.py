@@ -6,6 +6,7 @@ import pytest
 from support import blast, command, differing, files, history, results, run, snapshots, walls, write_namelist
 
 import pyramses
+from pyramses.io.layout import FORMAT_VERSION
 
 KEYS = blast(2, levelmin=3, levelmax=6, nstepmax=6, foutput=2, output_dir=".")
 WITH_WALLS = (
@@ -179,8 +180,8 @@ def test_walls_cannot_appear(folder):
 
 def test_a_newer_format_is_refused_and_not_passed_over(folder):
     with h5py.File(folder / "output_00004/data_00004.h5", "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(pyramses.PyramsesError, match=r"(?s)version 2, and this pyramses reads up to 1.*Upgrade"):
+        file.attrs["format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(pyramses.PyramsesError, match=rf"(?s)this pyramses reads up to {FORMAT_VERSION}.*Upgrade"):
         restart(-1)
 
 

@@ -39,11 +39,12 @@ def run_files(folder, keys, ranks):
     return files(folder)
 
 
+@pytest.mark.parametrize("counts", [(2, 3, 12), pytest.param((4, 6), marks=pytest.mark.long)], ids=str)
 @pytest.mark.parametrize("case", CASES)
-def test_outputs_and_history_are_the_same_on_any_number_of_ranks(tmp_path, case):
+def test_outputs_and_history_are_the_same_on_any_number_of_ranks(tmp_path, case, counts):
     alone = run_files(tmp_path / "1", CASES[case], 1)
     assert {"history.csv", "output_00002/data_00002.h5"} < set(alone)
-    for ranks in (2, 3, 4, 6, 12):
+    for ranks in counts:
         together = run_files(tmp_path / str(ranks), CASES[case], ranks)
         assert differing(alone, together) == [], ranks
 
