@@ -1,6 +1,7 @@
 """Ways to run pyramses that many tests share."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -152,6 +153,12 @@ COSMIC_GAS = {
     "beta_fix": 0.5,
     "interpol_var": 1,
 }
+
+
+def make_ics_of(namelist):
+    """In the working directory, run the command that a namelist's first lines give for its initial conditions."""
+    for words in re.findall(r"^  pyramses (ics.*)", namelist.read_text(), re.MULTILINE):
+        assert main(words.split()) == 0
 
 
 def zoom(folder, level=3, gas=False):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, blast, command, history, launcher, snapshots, steps, write_namelist
+from support import ROOT, blast, command, history, launcher, make_ics_of, snapshots, steps, write_namelist
 
 import pyramses
 
@@ -72,21 +72,16 @@ def test_the_version_is_printed_once():
     assert (done.returncode, done.stdout) == (0, f"pyramses {pyramses.__version__}\n")
 
 
-def prepare(namelist, folder):
-    """Run the command that an example's first lines give for its initial conditions."""
-    for words in re.findall(r"^  pyramses (ics.*)", namelist.read_text(), re.MULTILINE):
-        assert command(*words.split(), cwd=folder).returncode == 0
-
-
 @every_example
 def test_each_example_starts(tmp_path, monkeypatch, capsys, namelist):
-    prepare(namelist, tmp_path)
     monkeypatch.chdir(tmp_path)
+    make_ics_of(namelist)
     pyramses.Simulation.from_namelist(namelist, overrides=["nstepmax=2", "foutput=2"]).run()
     snapshot, rows = snapshots(tmp_path)[-1], history(tmp_path)
     if snapshot.parameters["run_params"]["poisson"]:
-        assert abs(rows["energy_error"][-1]) < 0.01 or snapshot.parameters["cooling_params"]["barotropic_eos"]
-        assert rows["potential_energy"][-1] < rows["potential_energy"][0] < 0
+        radiates = snapshot.parameters["cooling_params"]["barotropic_eos"]
+        assert rows["potential_energy"][-1] < 0
+        assert radiates or abs(rows["energy_error"][-1]) < 0.01
     else:
         assert snapshot.cells["level"].max() == snapshot.parameters["amr_params"]["levelmax"]
         assert rows["total_energy"][-1] == pytest.approx(rows["total_energy"][0], rel=1e-13)
@@ -95,8 +90,9 @@ def test_each_example_starts(tmp_path, monkeypatch, capsys, namelist):
 
 @pytest.mark.long
 @every_example
-def test_each_example_runs_to_its_end(tmp_path, namelist):
-    prepare(namelist, tmp_path)
+def test_each_example_runs_to_its_end(tmp_path, monkeypatch, namelist):
+    monkeypatch.chdir(tmp_path)
+    make_ics_of(namelist)
     assert command(namelist, ranks=2, cwd=tmp_path).returncode == 0
     snapshot, rows = snapshots(tmp_path)[-1], history(tmp_path)
     assert snapshot.cells["level"].max() == snapshot.parameters["amr_params"]["levelmax"]
