@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 CASES = Path(__file__).resolve().with_name("cases")
+COSMIC = ("cosmo_dm", "cosmo_gas")
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
@@ -52,9 +53,16 @@ def measure(command: Sequence[str], folder: str, environment: Mapping[str, str])
 
 
 @contextlib.contextmanager
-def folder_with(case: str) -> Iterator[str]:
+def folder_with(case: str, *ics_options: str) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(CASES / f"{case}.nml", Path(folder, "run.nml"))
+        if case in COSMIC:
+            subprocess.run(
+                [*python_on(1), "-m", "pyramses", "ics", *ics_options],
+                cwd=folder,
+                check=True,
+                stdout=subprocess.DEVNULL,
+            )
         yield folder
 
 
@@ -76,12 +84,12 @@ def pyramses(case: str, *settings: str, ranks: int = 1, **environment: str) -> M
 
 
 def warmed(case: str, *settings: str, ranks: int = 1) -> Measured:
-    pyramses(case, "nstepmax=2", ranks=ranks)
+    pyramses(case, *["nstepmax=2"] * (case not in COSMIC), ranks=ranks)  # those refine only late
     return pyramses(case, *settings, ranks=ranks)
 
 
 def speed(arguments: argparse.Namespace) -> None:
-    for case in ("uniform", "blast_amr"):
+    for case in ("uniform", "blast_amr", *COSMIC):
         ours = warmed(case)
         line = (
             f"speed    {case:10s} {ours.seconds:6.1f} s, {ours.rate:.1f} M cells/s, {ours.peak_bytes / 2**20:.0f} MiB"
@@ -119,6 +127,35 @@ def size(_: argparse.Namespace) -> None:
     )
 
 
+def cosmic(arguments: argparse.Namespace) -> None:
+    """The larger box has the same particle mass, and so about as many refined cells per particle."""
+    for case, levelmax in zip(COSMIC, (11, 10), strict=True):
+        for ranks in (1, arguments.ranks):
+            pyramses(case, ranks=ranks)
+        per_cell = []
+        for level in (6, 7):
+            settings = (f"levelmin={level}", f"levelmax={levelmax + level - 6}", "output_dir=one")
+            with folder_with(case, f"--level={level}", f"--box={50 << level - 6}") as folder:
+                one = pyramses_in(folder, *settings)
+                more = pyramses_in(folder, *settings, "output_dir=more", ranks=arguments.ranks)
+                cells = int(Path(folder, "one/history.csv").read_text().splitlines()[-1].split(",")[3])
+            per_cell.append((1e3 / one.rate, one.peak_bytes / cells))
+            print(
+                f"cosmic   {case:10s} {2**level}^3: {one.seconds:.1f} s, {per_cell[-1][0]:.0f} ns a cell update, "
+                f"{per_cell[-1][1]:.0f} bytes a cell; {arguments.ranks} ranks {more.seconds:.1f} s "
+                f"({one.seconds / more.seconds:.2f}x)"
+            )
+        time_growth, memory_growth = (large / small - 1 for small, large in zip(*per_cell, strict=True))
+        print(f"cosmic   {case:10s} 64^3 to 128^3, per cell: time {time_growth:+.0%}, memory {memory_growth:+.0%}")
+
+
+def poisson(arguments: argparse.Namespace) -> None:
+    for ranks in (1, arguments.ranks):
+        subprocess.run(
+            [*python_on(ranks), CASES.with_name("time_poisson.py")], env=os.environ | {"PATH": PATH}, check=True
+        )
+
+
 def startup(_: argparse.Namespace) -> None:
     for case in ("uniform", "blast_amr"):
         with tempfile.TemporaryDirectory() as cache:
@@ -153,14 +190,14 @@ def transport(arguments: argparse.Namespace) -> None:
         subprocess.run([*python_on(arguments.ranks), script], cwd=folder, env=os.environ | {"PATH": PATH}, check=True)
 
 
-PARTS = {part.__name__: part for part in (speed, scaling, size, startup, transport, memory, balance)}
+PARTS = {part.__name__: part for part in (speed, scaling, size, cosmic, poisson, startup, transport, memory, balance)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--ramses", type=os.path.abspath, help="a 3-D hydro RAMSES executable, run on one core")
-    parser.add_argument("--ranks", type=int, default=2, help="for scaling and transport (default: 2)")
+    parser.add_argument("--ranks", type=int, default=2, help="for the parts that compare rank counts (default: 2)")
     parser.add_argument("--timers", action="store_true", help="also print each speed case's timer table")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

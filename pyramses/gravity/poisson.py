@@ -40,7 +40,20 @@ class PoissonSolver:
     def solve(self, level: Level, density: np.ndarray, four_pi_g: float, fraction: float) -> None:
         """Set the gravity field on the own octs. The coarser level was solved `fraction` of its last step ago."""
         mesh, dx, gravity = self._mesh, self._mesh.dx(level), self._field[level]
-        potential, factor = self._potential(level), four_pi_g * dx * dx
+        potential = self.find_potential(level, density, four_pi_g * dx * dx, fraction)
+        if mesh.finer(level) and mesh.subcycles(level.number) > 1:
+            change = self._changes[level.number].rows(level.n_slots)
+            kernel(level.ndim, passes.change_pass)(
+                range(level.n_real), potential=potential, gravity=gravity, change=change
+            )
+            change[level.n_real :] = 0.0
+        kernel(level.ndim, passes.gradient_pass)(
+            level.own, potential=potential, near=level.near, gravity=gravity, dx=dx
+        )
+
+    def find_potential(self, level: Level, density: np.ndarray, factor: float, fraction: float) -> np.ndarray:
+        """On all slots, with second differences of `factor` times the density that pulls."""
+        mesh, potential = self._mesh, self._potential(level)
         is_endless = mesh.is_endless(level)
         if is_endless or level.number == mesh.levelmin:
             self._weigh(level, density)
@@ -54,15 +67,7 @@ class PoissonSolver:
             self._iterate(level, potential, density, factor)
             if is_endless:
                 potential -= self._moments_of(level, potential)[0] / 2.0 ** (level.ndim * level.number)
-        if mesh.finer(level) and mesh.subcycles(level.number) > 1:
-            change = self._changes[level.number].rows(level.n_slots)
-            kernel(level.ndim, passes.change_pass)(
-                range(level.n_real), potential=potential, gravity=gravity, change=change
-            )
-            change[level.n_real :] = 0.0
-        kernel(level.ndim, passes.gradient_pass)(
-            level.own, potential=potential, near=level.near, gravity=gravity, dx=dx
-        )
+        return potential
 
     def add_energy(self, level: Level, density: np.ndarray, four_pi_g: float) -> None:
         periodic, volume = not self._mesh.boundaries.walls, self._mesh.dx(level) ** level.ndim
