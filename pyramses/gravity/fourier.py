@@ -57,17 +57,20 @@ class _Plans:
 
 
 @compiled
-def _copy_sheet(octs: np.ndarray, rows: np.ndarray, offsets: np.ndarray, sheet: np.ndarray, inward: bool) -> None:
-    """`rows[y, x]` are the octs of a sheet, and `offsets[cell]` the cells' places from an oct's corner."""
+def _copy_sheet(
+    own: np.ndarray, guests: np.ndarray, rows: np.ndarray, offsets: np.ndarray, sheet: np.ndarray, inward: bool
+) -> None:
+    """`rows[y, x]` are the octs of a sheet: own slots, and after them guests. `offsets[cell]` count from a corner."""
     width = rows.shape[1]
     for y in range(rows.shape[0]):
         for x in range(width):
             row, corner = rows[y, x], 4 * width * y + 2 * x
+            cells = own[row] if row < len(own) else guests[row - len(own)]
             for cell in range(len(offsets)):
                 if inward:
-                    sheet[corner + offsets[cell]] = octs[row, cell]
+                    sheet[corner + offsets[cell]] = cells[cell]
                 else:
-                    octs[row, cell] = sheet[corner + offsets[cell]]
+                    cells[cell] = sheet[corner + offsets[cell]]
 
 
 @compiled
@@ -93,43 +96,63 @@ class FourierSolver:
         self._thickness, depth = sheet[0], side if ndim > 1 else 1
         self._plans = [_Plans(sheet, depth) for _ in range(thread_count())]
 
-        self._sheets = _shares(depth // self._thickness, comm.size)
-        coords = np.zeros((level.n_own, 3), np.int32)  # x, y and the sheet
-        coords[:, [[0], [0, 2], [0, 1, 2]][ndim - 1]] = level.coords[: level.n_own]
-        self._deliver = Delivery(comm, np.searchsorted(self._sheets, coords[:, 2], side="right") - 1)
-        x, y, sheets = self._deliver(coords).T
-        first, end = self._sheets[comm.rank : comm.rank + 2]
-        self._rows = np.empty((end - first, side // 2 if ndim == 3 else 1, side // 2), np.int32)
-        self._rows[sheets - first, y, x] = np.arange(len(x))
+        sheets = _shares(depth // self._thickness, comm.size)
+        self._plan_sheets(level, sheets)
         self._offsets = np.array([sum((cell >> a & 1) * side**a for a in range(ndim)) for cell in range(1 << ndim)])
 
         eigenvalues = -4.0 * np.sin(np.pi * np.arange(side) / side) ** 2
         in_plane = np.add.outer(eigenvalues if ndim == 3 else 0.0, eigenvalues[: side // 2 + 1]).reshape(-1)
-        self._across = np.pad(in_plane, (0, -len(in_plane) % _BUNDLE)).reshape(-1, _BUNDLE)
-        self._along, self._bundles = eigenvalues[:depth], _shares(len(self._across), comm.size)
-        self._planes = np.zeros((len(self._rows) * self._thickness, *self._across.shape), complex)
+        self._along = eigenvalues[:depth]
+        self._plan_bundles(
+            np.pad(in_plane, (0, -len(in_plane) % _BUNDLE)).reshape(-1, _BUNDLE), sheets * self._thickness
+        )
+
+    def _plan_sheets(self, level: Level, sheets: np.ndarray) -> None:
+        """Only the octs that lie in another rank's sheets travel."""
+        comm, across = self._comm, 1 << level.number - 1
+        coords = np.zeros((level.n_own, 3), np.int32)  # x, y and the sheet
+        coords[:, [[0], [0, 2], [0, 1, 2]][level.ndim - 1]] = level.coords[: level.n_own]
+        holders = np.searchsorted(sheets, coords[:, 2], side="right") - 1
+        self._leaving, staying = np.flatnonzero(holders != comm.rank), np.flatnonzero(holders == comm.rank)
+        self._deliver = Delivery(comm, holders[self._leaving])
+        guests, (first, end) = self._deliver(coords[self._leaving]), sheets[comm.rank : comm.rank + 2]
+        self._rows = np.empty((end - first, across if level.ndim == 3 else 1, across), np.int32)
+        for (x, y, sheet), rows in ((coords[staying].T, staying), (guests.T, level.n_own + np.arange(len(guests)))):
+            self._rows[sheet - first, y, x] = rows
+
+    def _plan_bundles(self, across: np.ndarray, planes: np.ndarray) -> None:
+        """A sheet's spectrum goes straight into one part for each rank, of which this rank's is in its `lines`."""
+        comm, bundles = self._comm, _shares(len(across), self._comm.size)
+        self._across = across[bundles[comm.rank] : bundles[comm.rank + 1]]
+        self._lines = np.zeros((len(self._along), *self._across.shape), complex)
+        from_each = np.split(self._lines, planes[1:-1])
+        own = from_each[comm.rank]
+        for_each = [
+            own if rank == comm.rank else np.zeros((len(own), count, _BUNDLE), complex)
+            for rank, count in enumerate(np.diff(bundles))
+        ]
+        self._outward, self._inward = (
+            [(rank, part) for rank, part in enumerate(parts) if part.size and rank != comm.rank]
+            for parts in (for_each, from_each)
+        )
+        self._parts = [
+            (slice(first * _BUNDLE, end * _BUNDLE), part.reshape(len(self._rows), self._thickness, -1))
+            for (first, end), part in zip(itertools.pairwise(bundles.tolist()), for_each, strict=True)
+            if part.size
+        ]
 
     def solve(self, density: np.ndarray, factor: float, potential: np.ndarray) -> None:
         """On the own octs: the potential whose second differences are `factor` × (density - its mean)."""
-        comm = self._comm
-        octs = self._deliver(density[:, 0])
-        self._on_threads(len(self._rows), functools.partial(self._forward, octs))
-        if comm.size == 1:
-            self._solve_lines(self._planes, factor)
-            self._on_threads(len(self._rows), functools.partial(self._backward, potential[:, 0]))
-            return
-        mine = np.diff(self._bundles)[comm.rank]
-        lines = np.empty((len(self._along), mine, _BUNDLE), complex)
-        by_sheets = list(enumerate(np.split(lines, self._sheets[1:-1] * self._thickness)))
-        parts = np.split(self._planes, self._bundles[1:-1], axis=1)
-        by_bundles = list(enumerate(map(np.ascontiguousarray, parts)))
-        comm.transfer(by_bundles, by_sheets)
-        self._solve_lines(lines, factor)
-        comm.transfer(by_sheets, by_bundles)
-        for part, (_, returned) in zip(parts, by_bundles, strict=True):
-            part[...] = returned
-        self._on_threads(len(self._rows), functools.partial(self._backward, octs))
-        self._deliver.send_back(octs, potential[:, 0])
+        density, potential = density[:, 0], potential[:, 0]
+        away = density.take(self._leaving, axis=0)
+        guests = self._deliver(away)
+        self._on_threads(len(self._rows), functools.partial(self._forward, density, guests))
+        self._comm.transfer(self._outward, self._inward)
+        self._on_threads(len(self._across), functools.partial(self._solve_bundle, factor / self._cells))
+        self._comm.transfer(self._inward, self._outward)
+        self._on_threads(len(self._rows), functools.partial(self._backward, potential, guests))
+        self._deliver.send_back(guests, away)
+        potential[self._leaving] = away
 
     def _on_threads(self, count: int, work: Callable[[_Plans, int], None]) -> None:
         runs = list(itertools.starmap(range, itertools.pairwise(_shares(count, len(self._plans)).tolist())))
@@ -140,28 +163,23 @@ class FourierSolver:
 
         on_threads(run, len(runs))
 
-    def _spectrum_of(self, plans: _Plans, sheet: int) -> np.ndarray:
-        planes = self._planes[sheet * self._thickness : (sheet + 1) * self._thickness]
-        return planes.reshape(self._thickness, -1)[:, : plans.spectrum.shape[1]]
-
-    def _forward(self, octs: np.ndarray, plans: _Plans, sheet: int) -> None:
-        _copy_sheet(octs, self._rows[sheet], self._offsets, plans.sheet.reshape(-1), True)
+    def _forward(self, own: np.ndarray, guests: np.ndarray, plans: _Plans, sheet: int) -> None:
+        _copy_sheet(own, guests, self._rows[sheet], self._offsets, plans.sheet.reshape(-1), True)
         plans.to_spectrum()
-        self._spectrum_of(plans, sheet)[...] = plans.spectrum
+        for columns, part in self._parts:
+            modes = plans.spectrum[:, columns]
+            part[sheet, :, : modes.shape[1]] = modes  # the last bundle is padded
 
-    def _backward(self, octs: np.ndarray, plans: _Plans, sheet: int) -> None:
-        plans.spectrum[...] = self._spectrum_of(plans, sheet)
+    def _backward(self, own: np.ndarray, guests: np.ndarray, plans: _Plans, sheet: int) -> None:
+        for columns, part in self._parts:
+            modes = plans.spectrum[:, columns]
+            modes[...] = part[sheet, :, : modes.shape[1]]
         plans.to_sheet()
-        _copy_sheet(octs, self._rows[sheet], self._offsets, plans.sheet.reshape(-1), False)
+        _copy_sheet(own, guests, self._rows[sheet], self._offsets, plans.sheet.reshape(-1), False)
 
-    def _solve_lines(self, lines: np.ndarray, factor: float) -> None:
-        across = self._across[self._bundles[self._comm.rank] :]
-
-        def solve(plans: _Plans, bundle: int) -> None:
-            plans.lines[...] = lines[:, bundle].T
-            plans.to_modes()
-            _divide(plans.modes.view(np.float64), across[bundle], self._along, factor / self._cells)
-            plans.to_lines()
-            lines[:, bundle] = plans.lines.T
-
-        self._on_threads(lines.shape[1], solve)
+    def _solve_bundle(self, factor: float, plans: _Plans, bundle: int) -> None:
+        plans.lines[...] = self._lines[:, bundle].T
+        plans.to_modes()
+        _divide(plans.modes.view(np.float64), self._across[bundle], self._along, factor)
+        plans.to_lines()
+        self._lines[:, bundle] = plans.lines.T
