@@ -5,7 +5,7 @@ import runpy
 import shutil
 
 import pytest
-from support import ROOT, history, launch, run, snapshots
+from support import ROOT, blast, history, launch, run, snapshots, steps
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -37,6 +37,13 @@ def test_the_initial_function(tmp_path):
     (tmp_path / "start.py").write_text(snippets("docs/namelist.md")[1])
     run(tmp_path, init_function="start.py:bump", levelmin=5, levelmax=5, nstepmax=0)
     assert history(tmp_path)["mass"][0] == pytest.approx(1.0314159)
+
+
+def test_the_gravity_function(tmp_path):
+    (tmp_path / "field.py").write_text(snippets("docs/gravity.md")[0])
+    keys = {"poisson": True, "gravity_type": 1, "gravity_function": "field.py:pull", "levelmin": 3, "levelmax": 3}
+    cells = run(tmp_path, **blast(2), **keys, **steps(1)).cells
+    assert cells["acceleration_y"] == pytest.approx(0.5 - cells["y"])
 
 
 def test_the_module(tmp_path):
