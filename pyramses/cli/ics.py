@@ -4,7 +4,7 @@ import argparse
 import math
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from pyramses.cli.parser import Parser
@@ -20,6 +20,7 @@ _EXAMPLES = """examples:
   pyramses ics ics_zoom --level 5 --zoom-levels 2"""
 _SIGMA_8 = 0.81
 _BYTES_PER_CELL = 48
+_FURTHER_LEVELS = 4
 
 
 def _ranged(kind: type, least: float, most: float) -> Callable[[str], float]:
@@ -93,6 +94,9 @@ def _realisation(given: argparse.Namespace) -> Realisation:
 def _spectrum(given: argparse.Namespace, realisation: Realisation) -> Spectrum:
     least, most = realisation.wavenumbers
     if not given.spectrum:
+        if given.omega_b > 0.5 * given.omega_m or not 0.02 < given.omega_m * (given.h0 / 100.0) ** 2 < 1:
+            problem = "the built-in spectrum is a fit for omega_m h² from 0.02 to 1, of which at most half is baryons"
+            raise PyramsesError(f"{problem}\n  Give a table with --spectrum.")
         shape = smooth_spectrum(given.omega_m, given.omega_b, given.h0 / 100.0, given.ns)
     elif given.sigma8:  # over the waves that make up sigma_8
         shape = tabulated_spectrum(given.spectrum, (min(least, 0.01), max(most, 1.0)))
@@ -127,10 +131,21 @@ def main(words: Sequence[str]) -> None:
         _write(realisation, _spectrum(given, realisation), given.folder, given.overwrite)
     except OSError as error:
         raise InputError(str(given.folder), f"cannot write the initial conditions: {error.strerror}") from None
-    print(f"Wrote {given.folder}. A namelist for it has cosmo=.true., levelmin={given.level}, filetype='grafic', and:")
-    for index, folder in enumerate(realisation.folders(given.folder).values(), 1):
-        print(f"  initfile({index})={spelled(str(folder))}")
-    print(f"  omega_b={given.omega_b:g}  ! with gas")
-    if given.zoom_levels:
-        print(f"  m_refine, mass_cut_refine={2.0 * 8.0 ** -realisation.levels[-1]:.3g}")
-        print("  ivar_refine=0  ! with gas: ivar_refine=6, var_cut_refine=0.01")
+    print(f"Wrote {given.folder}. These lines of a namelist go with it:")
+    print("\n".join(f"  {line}" for line in _namelist_lines(realisation, given.folder, given.omega_b)))
+
+
+def _namelist_lines(realisation: Realisation, folder: Path, omega_b: float) -> Iterator[str]:
+    levels = realisation.levels
+    yield "&RUN_PARAMS cosmo=.true. pic=.true. poisson=.true. /"
+    yield f"&AMR_PARAMS levelmin={levels[0]} levelmax={levels[-1] + _FURTHER_LEVELS} /"
+    yield "&INIT_PARAMS filetype='grafic'"
+    for index, path in enumerate(realisation.folders(folder).values(), 1):
+        yield f"  initfile({index})={spelled(str(path))}"
+    yield f"  ! with gas: omega_b={omega_b:g}"
+    yield "/"
+    yield f"&REFINE_PARAMS m_refine={len(levels) - 1 + _FURTHER_LEVELS}*8.0"
+    if len(levels) > 1:
+        yield f"  mass_cut_refine={2.0 * 8.0 ** -levels[-1]:.3g}"
+        yield "  ivar_refine=0  ! with gas: ivar_refine=6 var_cut_refine=0.01"
+    yield "/"

@@ -15,7 +15,7 @@ _MOST_EXPANSION = 0.1  # in ln a, in one step
 class CosmologyParameters:
     omega_b: float = key("init_params", 0.045, "With cosmo and hydro, the density parameter of the gas.", above=0)
     aexp_ini: float = key(
-        "init_params", 10.0, "If below 1, scale the initial conditions by linear growth to start there.", above=0
+        "init_params", 10.0, "If below 1, scale the initial conditions by linear growth to start there.", least=1e-6
     )
 
 

@@ -29,8 +29,8 @@ def cosmology_of(grids: Sequence[Grid], settings: Settings, has_gas: bool) -> Co
         problem = f"omega_m={header.omega_m:g}, omega_l={header.omega_l:g} and h0={header.h0:g}"
         raise file.error(f"its header has {problem}, which is no universe that grows from a big bang")
     for grid in grids:
-        if not 0 < grid.header.astart <= 1:
-            raise grid.first.error(f"its header has astart={grid.header.astart:g}, which is not between 0 and 1")
+        if not 1e-6 <= grid.header.astart <= 1:
+            raise grid.first.error(f"its header has astart={grid.header.astart:g}, which is not between 1e-6 and 1")
     if has_gas and given.omega_b > header.omega_m * (1 + 1e-6):
         raise settings.error("omega_b", f"omega_b={given.omega_b:g} exceeds omega_m={header.omega_m:g} in {file.path}")
     return Cosmology(

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pyramses.config.errors import InputError
+from pyramses.config.text import open_text
 
 Spectrum = Callable[[np.ndarray], np.ndarray]
 
@@ -30,7 +31,8 @@ def smooth_spectrum(omega_m: float, omega_b: float, h: float, index: float) -> S
 def tabulated_spectrum(path: Path, needed: tuple[float, float]) -> Spectrum:
     """From the first two columns of a text file, as CAMB and CLASS write it. It must span the `needed` k."""
     try:
-        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+        with open_text(path) as file:
+            lines = file.readlines()
     except OSError as error:
         raise InputError(str(path), f"cannot read the spectrum: {error.strerror}") from None
     rows: list[tuple[float, float]] = []

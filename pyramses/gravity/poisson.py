@@ -149,15 +149,15 @@ class PoissonSolver:
         else:
             self.residuals = [source, *multigrid.solve(tolerance)]
         self.solves, self.cycles = self.solves + 1, self.cycles + len(self.residuals) - 2
-        if self.residuals[-1] > tolerance:
+        if not self.residuals[-1] <= tolerance:  # or not finite
             self._report_miss(level)
         kernel(level.ndim, passes.correct_pass)(range(level.n_real), **shared)
 
     def _report_miss(self, level: Level) -> None:
         self.misses += 1
         reached = self.residuals[-1] / self.residuals[0]
-        if reached > _WORSE_TO_REPEAT * self._reported[level.number]:
-            self._reported[level.number] = reached
+        if (worst := math.inf if math.isnan(reached) else reached) > _WORSE_TO_REPEAT * self._reported[level.number]:
+            self._reported[level.number] = worst
             self._warn(
                 f"multigrid on level {level.number} stopped at a residual of {reached:.1e} after "
                 f"{len(self.residuals) - 2} cycles, short of epsilon={self._given.epsilon:g}"

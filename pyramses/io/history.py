@@ -20,6 +20,7 @@ class History:
         self._path = path
         self._file: BinaryIO | None = None
         self._size = 0
+        self.set_aside: Path | None = None  # a stored table that could not be continued
 
     def append(self, row: Mapping[str, float]) -> None:
         with self._explained():
@@ -56,7 +57,7 @@ class History:
                     earlier = itertools.takewhile(lambda line: _is_whole_row_before(line, step), stored)
                     kept = len(header) + sum(map(len, earlier))
             if not kept:  # other columns: the old table stays, under another name
-                move_aside(self._path, _SET_ASIDE)
+                self.set_aside = move_aside(self._path, _SET_ASIDE)
         file = self._path.open("ab", buffering=0)
         file.truncate(kept)
         if not kept:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pyramses.config.errors import InputError
+from pyramses.config.text import open_text
 
 _COLUMNS = 7
 _LINES_AT_ONCE = 1 << 16
@@ -36,7 +37,7 @@ def read_particle_list(path: Path, ndim: int, boxlen: float) -> Iterator[np.ndar
     """Pieces `[particle, 7]`. Blank lines and those that start with # or ! are passed over."""
     piece: list[list[float]] = []
     try:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
+        with open_text(path) as file:
             for number, line in enumerate(file, 1):
                 if line.strip()[:1] not in ("", "#", "!"):
                     piece.append(_numbers(line, f"{path}:{number}", ndim, boxlen))

@@ -1,26 +1,47 @@
 """A level as a module sees it."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from pyramses.config.units import Units
 from pyramses.mesh.level import Level
 from pyramses.mesh.morton import cell_centres
 from pyramses.mesh.octree import Octree
 
 
+class Moment(NamedTuple):
+    time: float
+    aexp: float
+    units: Units
+
+
 class LevelCells:
     """This rank's cells of one level, as arrays `[oct, cell]`, valid during one phase.
 
-    `cells[name]` is a conserved variable or a module's field. Changing it changes the run.
+    `cells[name]` is a conserved variable or a module's field. Changing it changes the run. Gravity can only be read.
     """
 
-    def __init__(self, mesh: Octree, level: Level, time: float) -> None:
-        self._level = level
-        self._arrays = {
-            name: field[level][: level.n_own, var] for field in mesh.fields for var, name in enumerate(field.variables)
+    def __init__(self, mesh: Octree, level: Level, now: Moment) -> None:
+        self._level, self._arrays = level, {}
+        for field in mesh.fields:
+            for var, name in enumerate(field.variables):
+                self._arrays[name] = field[level][: level.n_own, var]
+                self._arrays[name].flags.writeable = field.is_conserved
+        self._arrays.pop("potential_guess", None)
+        self.level, self.ndim, self.dx, self.time, self.aexp = (
+            level.number,
+            level.ndim,
+            mesh.dx(level),
+            now.time,
+            now.aexp,
+        )
+        self.units = {
+            "density": now.units.units_density,
+            "length": now.units.units_length,
+            "time": now.units.units_time,
         }
-        self.level, self.ndim, self.dx, self.time = level.number, level.ndim, mesh.dx(level), time
         self.shape = (level.n_own, 1 << level.ndim)
 
     def __getitem__(self, name: str) -> np.ndarray:

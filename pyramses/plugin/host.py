@@ -18,7 +18,7 @@ from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.mesh.transfer import Rule
 from pyramses.parallel.sums import Sums
-from pyramses.plugin.cells import LevelCells
+from pyramses.plugin.cells import LevelCells, Moment
 from pyramses.plugin.module import Module
 
 _PHASES = ("initialise", "time_step", "before_finer_levels", "after_finer_levels", "after_hydro", "flag", "history")
@@ -40,7 +40,7 @@ class ModuleHost:
         modules: Sequence[Module],
         settings: Settings,
         mesh: Octree,
-        now: Callable[[], float],
+        now: Callable[[], Moment],
         taken_fields: Sequence[str],
         taken_columns: Sequence[str],
     ) -> None:

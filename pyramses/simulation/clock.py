@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from pyramses.cosmology.background import Background, Cosmology
+from pyramses.plugin.cells import Moment
 
 
 @dataclass
@@ -19,6 +20,9 @@ class Clock:
     @property
     def elapsed(self) -> float:
         return self.time - self.background.first_time
+
+    def now(self) -> Moment:
+        return Moment(self.time, self.aexp, self.background.units)
 
     def start(self, cosmology: Cosmology) -> None:
         self.background.expand_as(cosmology)

@@ -1,6 +1,7 @@
 """Where a new run's gas and particles come from: regions, a function, grafic grids, or a list of particles."""
 
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ from pyramses.simulation.parameters import RunParameters
 
 _MAP, _LIST = "ic_refmap", "ic_part"
 _PLAIN_GAS = ("ic_d", "ic_u", "ic_v", "ic_w", "ic_p")  # without cosmo, in code units
+_MASS_TOLERANCE = 0.005
 
 
 def _scalar_file(index: int) -> str:
@@ -79,6 +81,9 @@ class InitialConditions:
 
     def _opened_grids(self) -> dict[int, Grid]:
         run, first = self._run, self._folders[0]
+        if not run.cosmo and not (first / _PLAIN_GAS[0]).exists() and (first / cosmic.VELOCITIES[0]).exists():
+            problem = f"{first} holds cosmological initial conditions, but cosmo is off"
+            raise self._settings.error("cosmo", problem, "Set cosmo=.true. in &RUN_PARAMS.")
         required: list[str] = []
         optional: list[list[str]] = []
         if not self.is_grafic:  # only for the header
@@ -97,7 +102,7 @@ class InitialConditions:
         if self._hydro and self.is_grafic:
             nscalar, marker = self._hydro.layout.nscalar, self._zoom.ivar_refine - self._hydro.layout.scalars.start - 1
             optional += [[_scalar_file(index)] for index in range(nscalar)]
-            required += [_scalar_file(marker)] * (marker >= 0 and len(self._folders) > 1)
+            required += [_scalar_file(marker)] * (marker >= 0 and self._zoom.var_cut_refine >= 0)
             if (first / _scalar_file(nscalar)).exists():
                 self._settings.notice("initfile", f"nscalar={nscalar}, so {_scalar_file(nscalar)} is not read")
         required += [_MAP] * (self._zoom.ivar_refine == BY_MAP and len(self._folders) > 1)
@@ -136,7 +141,14 @@ class InitialConditions:
             chosen = state[:, zoom.ivar_refine - 1] > zoom.var_cut_refine * state[:, 0]
         wanted |= np.packbits(chosen, axis=1, bitorder="little")[:, 0]
 
-    def review_mesh(self) -> None:
+    def review(self, stores: Sequence[ParticleStore]) -> None:
+        """Once the first mesh stands. Collective."""
+        if self.cosmology:
+            mine = sum(float(store.values("mass", store.rows()).sum()) for store in stores)
+            mass = sum(self._mesh.comm.allgather(mine)) + (self._hydro.totals()["mass"] if self._hydro else 0.0)
+            if abs(mass - 1.0) > _MASS_TOLERANCE:
+                remark = f"the box holds {mass:.3g} of the mass that omega_m stands for, so structure grows at the wrong rate"
+                self._settings.notice("initfile", f"{remark}; check pic, hydro, omega_b and the particles' masses")
         if unused := [grid for number, grid in self._grids.items() if number not in self._mesh.oct_counts]:
             remark = f"nothing is refined to level {unused[0].number}, so {unused[0].folder} is not used"
             self._settings.notice("initfile", f"{remark}; a zoom needs m_refine and ivar_refine")
@@ -155,8 +167,15 @@ class InitialConditions:
             if named := [grid for grid in self._grids.values() if IDENTITIES in grid]:
                 self._check_identities(store, named[0])
         elif self._folders and (not self.is_grafic or mesh.comm.on_root((self._folders[0] / _LIST).exists)):
+            mesh.comm.on_root(self._check_filetype)
             self._add_listed(store, self._folders[0] / _LIST)
         store.compact()
+
+    def _check_filetype(self) -> None:
+        folder = self._folders[0]
+        if not (folder / _LIST).exists() and (folder / cosmic.VELOCITIES[0]).exists():
+            problem = f"{folder} holds grafic files and no {_LIST}, but filetype is 'ascii'"
+            raise self._settings.error("filetype", problem, "Set filetype='grafic' in &INIT_PARAMS.")
 
     def _add_listed(self, store: ParticleStore, path: Path) -> None:
         """Rank 0 reads a piece at a time, and hands it out. A particle's identity is its place in the file."""

@@ -27,13 +27,16 @@ class Progress(NamedTuple):
     updates: int  # of leaf cells, in this job
     load: float
 
-    def drift(self, name: str) -> float:
-        return self.totals[name] / (self.first_totals[name] or math.nan) - 1.0 if name in self.first_totals else 0.0
+    def drift(self, name: str) -> str:
+        """Nothing if the run has no such total."""
+        if name not in self.totals:
+            return "-"
+        return f"{self.totals[name] / (self.first_totals[name] or math.nan) - 1.0:.1e}"
 
     @property
-    def energy_error(self) -> float:
+    def energy_error(self) -> str:
         """Without an energy check, the change in the gas's energy."""
-        return self.totals["energy_error"] if "energy_error" in self.totals else self.drift("total_energy")
+        return f"{self.totals['energy_error']:.1e}" if "energy_error" in self.totals else self.drift("total_energy")
 
 
 class Log:
@@ -83,7 +86,7 @@ class Log:
             levels = " ".join(f"{number}:{count}" for number, count in progress.leaf_cells.items())
             self.say(
                 f"{clock.step:7d} {clock.aexp if is_cosmic else clock.time:12.5e} {clock.dt:10.3e} "
-                f"{progress.drift('mass'):9.1e} {progress.energy_error:10.1e} {rate:8.2f} "
+                f"{progress.drift('mass'):>9} {progress.energy_error:>10} {rate:8.2f} "
                 f"{_duration(left):>9} {progress.load:5.3f}  {levels}"
             )
 

@@ -56,13 +56,16 @@ class Recorder:
         number = self._schedule.outputs_written
         return output_folder(self.folder.path, number) if number else None
 
-    def add_row(self, totals: Mapping[str, float]) -> None:
+    def add_row(self, totals: Mapping[str, float]) -> Path | None:
+        """Returns where an earlier history went, if it had to make way."""
         self.last_totals = totals
         self.first_totals = self.first_totals or {name: totals[name] for name in _COMPARED if name in totals}
         if self._mesh.comm.rank == 0:
             clock, cells = self._clock, sum(self._mesh.leaf_cells().values())
             values = [clock.step, clock.time, clock.dt, cells, *[clock.aexp] * bool(clock.background.cosmology)]
             self.history.append({**dict(zip(CLOCK_COLUMNS, values, strict=False)), **totals})
+        kept, self.history.set_aside = self.history.set_aside, None
+        return kept
 
     def write_output(self) -> Path:
         mesh, clock, gas = self._mesh, self._clock, self._settings.read(HydroParameters)

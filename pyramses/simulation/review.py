@@ -48,6 +48,8 @@ def review(settings: Settings, mesh: Octree, has_modules: bool) -> None:
     _check_memory(settings, mesh)
     if run.cosmo:
         _check_cosmic_box(settings, mesh)
+    if settings.given("aexp_ini") and settings.read(CosmologyParameters).aexp_ini >= 1:
+        settings.notice("aexp_ini", "aexp_ini is not below 1, so the run starts where its files do")
     barotropic = settings.read(BarotropicParameters)
     if barotropic.is_on and barotropic.barotropic_eos_form == "legacy" and not barotropic.t2_star:
         name = "isothermal" if barotropic.isothermal else "barotropic_eos"
@@ -109,6 +111,10 @@ def _conditions(settings: Settings, mesh: Octree, gradients: list[str]) -> list[
 def _check_cosmic_box(settings: Settings, mesh: Octree) -> None:
     if mesh.boundaries.walls:
         raise settings.error("nboundary", "a cosmological box is periodic, but this one has walls")
+    gamma = settings.read(HydroParameters).gamma
+    if settings.read(RunParameters).hydro and abs(gamma - 5 / 3) > 0.01:
+        remark = f"gamma={gamma:g}, but as in RAMSES the expansion cools the gas as if it were 5/3"
+        settings.notice("gamma", f"{remark}; set gamma=1.6666667")
     if mesh.parameters.boxlen != 1:
         advice = "Remove boxlen: the initial conditions give the size."
         raise settings.error("boxlen", "with cosmo, the box is the unit of length, so boxlen must be 1", advice)

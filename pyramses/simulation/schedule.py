@@ -91,6 +91,15 @@ class Schedule:
             name = "aend" if self._settings.given("aend") else "aout"
             problem = f"the run is to end at aexp={self._factors.end:g}, but its universe can be followed only to "
             raise self._settings.error(name, f"{problem}{expansion.last_aexp:.4g}")
+        is_endless = expansion and math.isinf(self._factors.end) and self._times.end > expansion.last_time
+        if is_endless and not self._settings.given("nstepmax"):
+            problem = f"with cosmo, time is supercomoving and never reaches {self._times.end:g}"
+            raise self._settings.error("tout", problem, "End the run with aout or aend.")
+        for name, end, now in (("tout", self._times.end, clock.time), ("aout", self._factors.end, clock.aexp)):
+            if end <= now:
+                self._settings.notice(
+                    name, f"the run is to end at {end:g} and is already at {now:g}, so it takes no step"
+                )
 
     def saved(self) -> dict[str, Any]:
         return self._times.saved() | {"aexp": self._factors.saved()}

@@ -83,7 +83,7 @@ class Simulation:
         self._dynamics = dynamics = Dynamics(settings, mesh, gravity, hydro, clock, self._timers) if gravity else None
         fields = [*layout.conserved_names, *layout.primitive_names, *(gravity.field.variables if gravity else ())]
         columns = [*CLOCK_COLUMNS, *total_names(layout), *DYNAMICS_COLUMNS * bool(dynamics)]
-        self._modules = ModuleHost(modules, settings, mesh, lambda: clock.time, fields, columns)
+        self._modules = ModuleHost(modules, settings, mesh, clock.now, fields, columns)
         review(settings, mesh, has_modules=bool(modules))
 
         self._initial, self._schedule = InitialConditions(settings, mesh, hydro, function), Schedule(settings)
@@ -171,7 +171,7 @@ class Simulation:
                 if kept := comm.on_root(recorder.history.set_aside_if_begun):
                     self._log.say(f"warning: the earlier history is set aside as {kept}")
             build_first_mesh(self._mesh, self._initial, self._fill, self._stepper, self._dynamics, self._balancer)
-            self._initial.review_mesh()
+            self._initial.review(recorder.stores)
         if recorder.stores:
             self._balancer.balance_if_uneven()
         self._give_notices()
@@ -220,7 +220,8 @@ class Simulation:
 
     def _report(self, totals: dict[str, float], in_full: bool) -> None:
         self._timers.switch("log and history")
-        self._recorder.add_row(totals)
+        if kept := self._recorder.add_row(totals):
+            self._log.say(f"note: the history has other columns than before, so the earlier one is set aside as {kept}")
         leaf_cells, updates = self._mesh.leaf_cells(), self._stepper.cell_updates
         progress = Progress(totals, self._recorder.first_totals, leaf_cells, updates, self._balancer.load)
         self._log.step(self._clock, self._schedule, progress, in_full)

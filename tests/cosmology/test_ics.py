@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import command, files
+from support import command, files, snapshots
 
 from pyramses.cli.main import main
 from pyramses.cosmology.friedmann import Friedmann
@@ -88,6 +88,15 @@ def test_earlier_files_stay_unless_overwritten_and_then_all_go(tmp_path, capsys)
     assert sorted(files(tmp_path)) == ["ic_deltab", "ic_notes.txt", "ic_velcx", "ic_velcy", "ic_velcz"]
 
 
+def test_the_printed_lines_are_a_namelist_that_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    make(tmp_path / "it's here", "--level 3 --zoom-levels 1")
+    (tmp_path / "run.nml").write_text(capsys.readouterr().out)
+    assert main(["run.nml", "--set", "nstepmax=0"]) == 0
+    assert "note:" not in capsys.readouterr().out
+    assert len(set(snapshots(tmp_path)[0].particles["dm"]["mass"])) == 2
+
+
 def test_under_mpirun_one_rank_writes(tmp_path):
     done = command("ics", "--level", "3", ranks=2, cwd=tmp_path)
     assert (done.returncode, done.stdout.count("Wrote ics")) == (0, 1)
@@ -101,6 +110,7 @@ def test_under_mpirun_one_rank_writes(tmp_path):
         ("--level 12 --zoom-levels 5", "", "level 17 is drawn whole"),
         ("--omega-m 0.1 --omega-l 2", "", "has no big bang"),
         ("--omega-b 0.5", "", "exceeds --omega-m"),
+        ("--omega-m 0.01 --omega-b 0.01 --h0 10", "", "the built-in spectrum is a fit for"),
         ("--spectrum none", "", "none: cannot read the spectrum"),
         ("--spectrum table", "0.001 1\n1 1", "table: it has k from 0.001 to 1, and these grids need 0.126 to 6.96"),
         ("--spectrum table", "k P\n1 1", "table:1: the line does not start with two numbers"),

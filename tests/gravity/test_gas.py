@@ -96,6 +96,18 @@ def test_a_users_field_with_a_wrong_name_is_refused(tmp_path):
         run(tmp_path, **GAS, **UNIFORM, gravity_function=problem("misnamed_pull"), levelmin=4, levelmax=4, tout=0.5)
 
 
+def test_a_module_reads_gravity_but_cannot_change_it(tmp_path):
+    class Meddler(pyramses.Module):
+        def before_finer_levels(self, cells):
+            assert (cells["acceleration_x"] == 3).all()
+            assert (cells.aexp, cells.units["length"]) == (1, 7)
+            cells["acceleration_x"] += 1
+
+    keys = {"gravity_type": 1, "gravity_params": 3.0, "units_length": 7.0, "levelmin": 4, "levelmax": 4}
+    with pytest.raises(ValueError, match="read-only"):
+        run(tmp_path, plugins=[Meddler()], **GAS, **UNIFORM, **keys, **steps(1))
+
+
 def test_the_point_mass_and_the_disc(tmp_path):
     keys = {**GAS, **UNIFORM, "levelmin": 4, "levelmax": 4, **steps(1)}
     cells = run(tmp_path / "point", **keys, gravity_type=2, gravity_params=(0.7, 0.1, 0.3, 0.6)).cells

@@ -117,6 +117,28 @@ def test_a_zoom_has_light_particles_in_its_mask_and_all_of_the_mass(tmp_path, ga
     assert set(cells["level"][radius > 0.6]) == {4}
 
 
+@pytest.mark.parametrize(
+    ("keys", "note"),
+    [
+        ({}, "the box holds 0.84 of the mass that omega_m stands for"),
+        (COSMIC_GAS | {"gamma": 1.4, "omega_b": 0.16}, "the expansion cools the gas as if it were 5/3"),
+        ({"aout": 0.01}, "the run is to end at 0.01 and is already at 0.04"),
+    ],
+)
+def test_a_box_that_is_not_what_it_seems_gets_a_note(ics, capsys, keys, note):
+    write(ics / "ic_massc", 0.84 + 0 * NOISE[0])
+    write(ics / "ic_deltab", 0 * NOISE[0])
+    start(ics, **keys)
+    log = capsys.readouterr().out
+    assert note in log
+    assert ("the box holds" in log) == ("hydro" not in keys)
+
+
+def test_a_time_that_the_universe_never_reaches_is_refused(ics):
+    with pytest.raises(pyramses.PyramsesError, match="time is supercomoving and never reaches 10"):
+        run(ics.parent, **cosmic(ics, 3, tout=10.0))
+
+
 def test_each_rank_reads_only_its_part(ics):
     script = """
 import numpy, pyramses, pyramses.io.grafic as grafic
@@ -174,6 +196,8 @@ def test_a_bad_file_is_named_before_the_run_starts(ics, message):
     ("keys", "header", "message"),
     [
         ({"levelmin": 4, "levelmax": 4}, {}, r"(?s)ic_velcx: it has 8 × 8 × 8 cells, but levelmin=4.*Set levelmin=3"),
+        ({"cosmo": False}, {}, "holds cosmological initial conditions, but cosmo is off"),
+        ({"filetype": "ascii"}, {}, "holds grafic files and no ic_part"),
         ({"hydro": True}, {}, "ic_deltab: there is no such file"),
         ({}, {"offset": (5, 0, 0)}, "ic_velcx: the first grid must start at the corner"),
         ({}, {"omega_m": 0.0}, "ic_velcx: its header has omega_m=0"),
