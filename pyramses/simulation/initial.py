@@ -53,15 +53,13 @@ class InitialConditions:
         listed = list(itertools.takewhile(bool, given.initfile))
         if any(given.initfile[len(listed) :]):
             raise settings.error("initfile", f"initfile({len(listed) + 1}) is missing, but later ones are set")
-        for needs_files, reason in (
-            (self._run.cosmo, "cosmo takes its universe from grafic files"),
-            (self.is_grafic, "filetype='grafic' reads files"),
-            (not self._run.hydro, f"the particles come from a file {_LIST}"),
+        for name, needs_files, reason in (
+            ("cosmo", self._run.cosmo, "cosmo takes its universe from grafic files"),
+            ("filetype", self.is_grafic, "filetype='grafic' reads files"),
+            ("pic", not self._run.hydro, f"the particles come from a file {_LIST}"),
         ):
             if needs_files and not listed:
-                raise settings.error(
-                    "initfile", f"{reason}, but there is no initfile", "Name their folder in initfile(1)."
-                )
+                raise settings.error(name, f"{reason}, but there is no initfile", "Name their folder in initfile(1).")
         used = depth if self.is_grafic else 1 if self._run.cosmo or self._run.pic else 0
         settings.notice_beyond(["initfile"], used, f"the run reads {min(used, len(listed))} of the folders")
         return [Path(folder).expanduser() for folder in listed[:used]]
@@ -147,7 +145,7 @@ class InitialConditions:
             mine = sum(float(store.values("mass", store.rows()).sum()) for store in stores)
             mass = sum(self._mesh.comm.allgather(mine)) + (self._hydro.totals()["mass"] if self._hydro else 0.0)
             if abs(mass - 1.0) > _MASS_TOLERANCE:
-                remark = f"the box holds {mass:.3g} of the mass that omega_m stands for, so structure grows at the wrong rate"
+                remark = f"the box holds {mass:.3g} of the mass that omega_m stands for, so growth will be wrong"
                 self._settings.notice("initfile", f"{remark}; check pic, hydro, omega_b and the particles' masses")
         if unused := [grid for number, grid in self._grids.items() if number not in self._mesh.oct_counts]:
             remark = f"nothing is refined to level {unused[0].number}, so {unused[0].folder} is not used"
