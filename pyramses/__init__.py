@@ -4,9 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pyramses.analysis.snapshot import load
     from pyramses.config.declare import key
     from pyramses.config.errors import PyramsesError
-    from pyramses.io.snapshot import load
     from pyramses.plugin.module import Module
     from pyramses.simulation.simulation import Simulation
 
@@ -19,7 +19,7 @@ _HOMES = {
     "PyramsesError": "config.errors",
     "Simulation": "simulation.simulation",
     "key": "config.declare",
-    "load": "io.snapshot",
+    "load": "analysis.snapshot",
 }
 
 

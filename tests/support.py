@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,15 @@ def run(folder, ranks=1, plugins=(), extra="", **keys):
 
 def snapshots(folder):
     return [pyramses.load(output) for output in outputs_in(folder).values()]
+
+
+def fortran_run(name, folder):
+    """Two outputs that Fortran RAMSES (commit 87c803b) wrote on 3 ranks, unpacked into a folder beside run.nml."""
+    stored = ROOT / "tests/io/ramses_outputs"
+    with tarfile.open(stored / f"{name}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    shutil.copy(stored / f"{name}.nml", folder / "run.nml")
+    return list(outputs_in(folder).values())
 
 
 def files(folder):

@@ -4,10 +4,10 @@ import argparse
 import math
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from pyramses.cli.parser import Parser
+from pyramses.cli.parser import Parser, ranged
 from pyramses.config.declare import spelled
 from pyramses.config.errors import InputError, PyramsesError
 from pyramses.cosmology.friedmann import Friedmann
@@ -21,18 +21,6 @@ _EXAMPLES = """examples:
 _SIGMA_8 = 0.81
 _BYTES_PER_CELL = 48
 _FURTHER_LEVELS = 4
-
-
-def _ranged(kind: type, least: float, most: float) -> Callable[[str], float]:
-    def convert(text: str) -> float:
-        try:
-            if least <= kind(text) <= most:
-                return kind(text)
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"{text!r} is not a {'whole ' * (kind is int)}number from {least} to {most}")
-
-    return convert
 
 
 def _parser() -> Parser:
@@ -55,14 +43,14 @@ def _parser() -> Parser:
         shown = "" if default is None else f" (default: {default:g})"
         parser.add_argument(
             f"--{name}",
-            type=_ranged(kind, least, most),
+            type=ranged(kind, least, most),
             default=default,
             metavar="N" if kind is int else "X",
             help=meaning + shown,
         )
     parser.add_argument(
         "--centre",
-        type=_ranged(float, 0, 1),
+        type=ranged(float, 0, 1),
         nargs=3,
         default=(0.5, 0.5, 0.5),
         metavar=("X", "Y", "Z"),
@@ -123,9 +111,9 @@ def _write(realisation: Realisation, spectrum: Spectrum, folder: Path, overwrite
             path.replace(target)
 
 
-def main(words: Sequence[str]) -> None:
+def main(words: Sequence[str]) -> int:
     if not (given := _parser().parse(words)):
-        return
+        return 0
     realisation = _realisation(given)
     try:
         _write(realisation, _spectrum(given, realisation), given.folder, given.overwrite)
@@ -133,6 +121,7 @@ def main(words: Sequence[str]) -> None:
         raise InputError(str(given.folder), f"cannot write the initial conditions: {error.strerror}") from None
     print(f"Wrote {given.folder}. These lines of a namelist go with it:")
     print("\n".join(f"  {line}" for line in _namelist_lines(realisation, given.folder, given.omega_b)))
+    return 0
 
 
 def _namelist_lines(realisation: Realisation, folder: Path, omega_b: float) -> Iterator[str]:

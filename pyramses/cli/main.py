@@ -2,82 +2,94 @@
 
 import argparse
 import gc
+import importlib
 import os
 import sys
 from collections.abc import Sequence
 
 import pyramses
-from pyramses.cli.parser import Parser
+from pyramses.cli.parser import Parser, add_run_arguments, overrides_of
 from pyramses.config.errors import report
 from pyramses.parallel import signals
 
+_COMMANDS = {
+    "examples": "copy the example namelists",
+    "ics": "write cosmological initial conditions",
+    "check": "validate a namelist, estimate its memory, compile ahead",
+    "info": "describe outputs",
+    "plot": "draw outputs or the history",
+    "diff": "compare two outputs",
+    "convert": "between HDF5 and the format of RAMSES, for yt, osyris and pynbody",
+}
+_COLLECTIVE = ("check", "convert")
 _EXAMPLES = """examples:
   pyramses namelists/sod.nml
   mpirun -n 2 pyramses namelists/sedov3d.nml --set levelmax=8 --set output_dir=deeper
   mpirun -n 6 pyramses run.nml --restart latest
 
-other commands:
-  pyramses ics      write cosmological initial conditions"""
-
-
-def _output_number(text: str) -> int:
-    if text != "latest" and not (text.isascii() and text.isdigit()):
-        raise argparse.ArgumentTypeError(f"{text!r} is neither an output's number nor 'latest'")
-    return -1 if text == "latest" else int(text)
+other commands, each with its own --help:
+""" + "\n".join(f"  pyramses {name:10}{meaning}" for name, meaning in _COMMANDS.items())
 
 
 def _parser() -> Parser:
     parser = Parser("pyramses", "Run a RAMSES namelist.", _EXAMPLES)
-    parser.add_argument("namelist", help="the run's parameters, as RAMSES takes them")
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key; may be repeated"
-    )
-    parser.add_argument(
-        "--restart",
-        type=_output_number,
-        metavar="N|latest",
-        help="continue from output N, or from the newest sound one if any",
-    )
-    parser.add_argument("--ndim", type=int, choices=(1, 2, 3), help="the number of dimensions (default: inferred)")
+    add_run_arguments(parser)
     parser.add_argument("--overwrite", action="store_true", help="delete the outputs that this run would replace")
     parser.add_argument("--version", action="version", version=f"pyramses {pyramses.__version__}")
     return parser
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    flags = {"ndim": arguments.ndim, "nrestart": arguments.restart}
-    overrides = arguments.set + [f"{name}={value}" for name, value in flags.items() if value is not None]
     # Imports make many objects and no garbage; looking through them costs a fifth of the start-up.
     gc.disable()
     from pyramses.simulation.simulation import Simulation
 
     gc.freeze()
     gc.enable()
-    Simulation.from_namelist(arguments.namelist, overrides=overrides).run(overwrite=arguments.overwrite)
+    Simulation.from_namelist(arguments.namelist, overrides=overrides_of(arguments)).run(overwrite=arguments.overwrite)
+
+
+def _command(name: str, words: list[str]) -> int:
+    from pyramses.parallel.startup import world, world_if_launched
+
+    comm = world() if name in _COLLECTIVE else world_if_launched()
+    with comm.failing_together():
+        command = importlib.import_module(f"pyramses.cli.{name}").main
+        return command(words) if name in _COLLECTIVE else comm.on_root(lambda: command(words))
+
+
+def _dispatch(words: list[str]) -> int:
+    if words and words[0] in _COMMANDS:
+        return _command(words[0], words[1:])
+    from pyramses.parallel.startup import world
+
+    with world().failing_together(), signals.listening():
+        if arguments := world().on_root(lambda: _parser().parse(words)):
+            _run(arguments)
+    return 0
 
 
 def _main(words: list[str]) -> int:
-    from pyramses.parallel.startup import LauncherError, world
+    from pyramses.parallel.startup import LauncherError
 
     try:
-        with world().failing_together(), signals.listening():
-            if words[:1] == ["ics"]:
-                from pyramses.cli import ics
-
-                world().on_root(lambda: ics.main(words[1:]))
-            elif arguments := world().on_root(lambda: _parser().parse(words)):
-                _run(arguments)
+        status = _dispatch(words)
+        sys.stdout.flush()
+        return status
     except LauncherError as error:
         error.report_once()
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (Exception, KeyboardInterrupt) as error:
         report(error)
-    else:
-        return 0
-    return 1
+    return 2 if words[:1] == ["diff"] else 1  # diff's 1 says that the outputs differ
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     # No run calls BLAS, whose idle threads would only compete with other ranks.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words and words[0] in _COMMANDS:
+        return _main(words)
     with signals.listening():  # before the imports, which are slow on a cluster's file system
-        return _main(list(sys.argv[1:] if argv is None else argv))
+        return _main(words)

@@ -1,7 +1,7 @@
 """What the commands' argument parsers share."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from pyramses.config.errors import PyramsesError
@@ -23,6 +23,43 @@ class Parser(argparse.ArgumentParser):
 
     def parse(self, words: Sequence[str]) -> argparse.Namespace | None:
         try:
-            return self.parse_args(words)
+            return self.parse_intermixed_args(words)
         except SystemExit:  # --help or --version has been answered
             return None
+
+
+def ranged(kind: type, least: float, most: float) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            if least <= kind(text) <= most:
+                return kind(text)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not a {'whole ' * (kind is int)}number from {least} to {most}")
+
+    return convert
+
+
+def _output_number(text: str) -> int:
+    if text != "latest" and not (text.isascii() and text.isdigit()):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither an output's number nor 'latest'")
+    return -1 if text == "latest" else int(text)
+
+
+def add_run_arguments(parser: Parser) -> None:
+    parser.add_argument("namelist", help="the run's parameters, as RAMSES takes them")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key; may be repeated"
+    )
+    parser.add_argument(
+        "--restart",
+        type=_output_number,
+        metavar="N|latest",
+        help="continue from output N, or from the newest sound one if any",
+    )
+    parser.add_argument("--ndim", type=int, choices=(1, 2, 3), help="the number of dimensions (default: inferred)")
+
+
+def overrides_of(given: argparse.Namespace) -> list[str]:
+    flags = {"ndim": given.ndim, "nrestart": given.restart}
+    return given.set + [f"{name}={value}" for name, value in flags.items() if value is not None]

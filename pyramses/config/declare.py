@@ -11,6 +11,7 @@ of tuples for a two-dimensional array, whose inner index is Fortran's first.
 import dataclasses
 import difflib
 import functools
+import itertools
 import math
 import re
 import typing
@@ -103,6 +104,15 @@ def keys_of(parameters: type) -> list[Key]:
             kind = typing.get_args(kind)[0]
         keys.append(dataclasses.replace(member.metadata["key"], name=member.name, kind=kind))
     return keys
+
+
+def defaults_of(declarations: Iterable[type]) -> dict[str, dict[str, Any]]:
+    """By group, as `Settings.resolved` has the keys that are not given."""
+    groups: dict[str, dict[str, Any]] = {}
+    for declared in itertools.chain.from_iterable(map(keys_of, declarations)):
+        value = None if declared.default == math.inf else declared.default
+        groups.setdefault(declared.group, {})[declared.name.lower()] = [value] if declared.shape else value
+    return groups
 
 
 def closest(word: str, candidates: Iterable[str]) -> str | None:

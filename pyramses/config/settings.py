@@ -1,9 +1,10 @@
 """A namelist checked against the declared keys."""
 
+import copy
 import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
@@ -46,6 +47,13 @@ class Settings:
         return parameters(
             **{key.name: self._value(key) for key in keys_of(cast(type, parameters)) if self.given(key.name)}
         )
+
+    def changed(self, values: Mapping[str, Any]) -> "Settings":
+        """A copy with some keys replaced. A list fills an array from its start, and None gives the default."""
+        other = copy.deepcopy(self)
+        for name, value in values.items():
+            other._given[name] = dict(enumerate([] if value is None else value if isinstance(value, list) else [value]))
+        return other
 
     def given(self, name: str) -> dict[int, Any]:
         """The values that the user gave for a key, by position from 0 in column order."""

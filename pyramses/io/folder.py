@@ -8,6 +8,11 @@ from pathlib import Path
 
 from pyramses.config.errors import InputError
 from pyramses.io.layout import DRAFT_SUFFIX, HISTORY, data_name, move_aside, outputs_in
+from pyramses.io.ramses.texts import is_written_by_pyramses
+
+
+def _is_own(path: Path, number: int) -> bool:
+    return path.name == data_name(number) or is_written_by_pyramses(path)
 
 
 class RunFolder:
@@ -25,7 +30,7 @@ class RunFolder:
                 advice = "Continue with --restart latest, move it away, or add --overwrite to delete it."
                 raise InputError(str(found[0]), problem, advice)
             for number, output in in_the_way.items():
-                if not output.is_dir() or any(path.name != data_name(number) for path in output.iterdir()):
+                if not output.is_dir() or not all(_is_own(path, number) for path in output.iterdir()):
                     raise InputError(str(output), "this holds files that pyramses did not write", "Move it away.")
 
     def clear(self, after: int) -> None:

@@ -5,10 +5,7 @@ into pieces of its Morton order, and each group of particles into pieces of its 
 each round every writing rank collects one piece and writes it.
 """
 
-import contextlib
 import itertools
-import os
-import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,16 +14,13 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from pyramses.config.errors import PyramsesError
 from pyramses.io.checksum import checksum
+from pyramses.io.drafts import Draft, sync
 from pyramses.io.layout import (
-    DRAFT_SUFFIX,
     FORMAT,
     FORMAT_VERSION,
     HDF5_VERSIONS,
-    data_name,
     level_group,
-    output_folder,
     particle_group,
 )
 from pyramses.io.ways import Way
@@ -40,7 +34,7 @@ PIECE_OCTS = 1 << 14
 _SAMPLES_PER_PIECE = 16
 
 
-def columns_of(mesh: Octree, level: Level) -> dict[str, np.ndarray]:
+def _columns_of(mesh: Octree, level: Level) -> dict[str, np.ndarray]:
     """This rank's rows of each dataset of a level, the keys first."""
     group, own = level_group(level.number), slice(level.n_own)
     columns = {f"{group}/key": level.keys[own], f"{group}/refined": level.refined[own]}
@@ -61,20 +55,20 @@ class _ParticleColumn:
         return self.store.values(self.name, self.rows[part])
 
 
-class _Table(NamedTuple):
+class Table(NamedTuple):
     """Datasets with a row for each oct of a level, or each particle of a group."""
 
     rows: int  # over all ranks
     columns: dict[str, Any]  # this rank's rows, sorted by the first column
 
 
-def _particle_table(comm: Communicator, store: ParticleStore) -> _Table:
+def _particle_table(comm: Communicator, store: ParticleStore) -> Table:
     group, rows = particle_group(store.name), store.rows()
     identities = store.values("identity", rows)
     order = np.argsort(identities)
     rows = rows[order]
     columns = {f"{group}/{name}": _ParticleColumn(store, name, rows) for name in store.fields if name != "identity"}
-    return _Table(comm.total(len(rows)), {f"{group}/identity": identities[order], **columns})
+    return Table(comm.total(len(rows)), {f"{group}/identity": identities[order], **columns})
 
 
 def _add_groups(file: h5py.File, dataset: str) -> None:
@@ -87,7 +81,7 @@ def _add_groups(file: h5py.File, dataset: str) -> None:
 
 
 def _lay_out(
-    path: Path, tables: Sequence[_Table], attributes: Mapping[str, Any], texts: Mapping[str, str]
+    path: Path, tables: Sequence[Table], attributes: Mapping[str, Any], texts: Mapping[str, str]
 ) -> dict[str, int]:
     """Create the file with room for every dataset, and return their offsets."""
     offsets = {}
@@ -133,68 +127,28 @@ def _in_file_order(comm: Communicator, writers: int, columns: dict[str, Any]) ->
             yield name, first_row, np.ascontiguousarray(rows) if order is None else rows.take(order, axis=0)
 
 
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def _publish(path: Path, checksums: Mapping[str, int], folder: Path) -> None:
+def _seal(path: Path, checksums: Mapping[str, int]) -> None:
     with h5py.File(path, "r+", libver=HDF5_VERSIONS, locking=False) as file:
         for name, value in checksums.items():
             file[name].attrs.modify("checksum", value)
-    _sync(path)
-    path.parent.rename(folder)
-    with contextlib.suppress(OSError):  # not every file system can sync a folder
-        _sync(folder.parent)
+    sync(path)
 
 
-@contextlib.contextmanager
-def _explained(folder: Path, draft: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, RuntimeError) as error:  # h5py raises either
-        shutil.rmtree(draft, ignore_errors=True)
-        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
-        raise PyramsesError(f"cannot write {folder}: {cause}. Earlier outputs are intact.") from None
+def tables_of(mesh: Octree, stores: Sequence[ParticleStore]) -> list[Table]:
+    levels = [Table(mesh.oct_counts[level.number], _columns_of(mesh, level)) for level in mesh]
+    return [*levels, *(_particle_table(mesh.comm, store) for store in stores)]
 
 
-def write_output(
-    parent: Path,
-    number: int,
-    mesh: Octree,
-    stores: Sequence[ParticleStore],
-    way: Way,
-    attributes: Mapping[str, Any],
-    texts: Mapping[str, str],
-) -> Path:
-    """Write `output_NNNNN`. The folder gets that name only when it is complete and on disk."""
-    comm, folder = mesh.comm, output_folder(parent, number)
-    draft = folder.with_suffix(DRAFT_SUFFIX)
-    path = draft / data_name(number)
-    tables = [_Table(mesh.oct_counts[level.number], columns_of(mesh, level)) for level in mesh]
-    tables += [_particle_table(comm, store) for store in stores]
-
-    def begin() -> dict[str, int]:
-        with _explained(folder, draft):
-            draft.mkdir(parents=True, exist_ok=True)
-            return _lay_out(path, tables, attributes, texts)
-
-    offsets = comm.on_root(begin)
+def write_hdf5(
+    draft: Draft, path: Path, tables: Sequence[Table], way: Way, attributes: Mapping[str, Any], texts: Mapping[str, str]
+) -> None:
+    comm, offsets = draft.comm, draft.on_root(lambda: _lay_out(path, tables, attributes, texts))
     places = {name: place for place, name in enumerate(offsets)}
     sums = np.zeros(len(offsets), np.int64)
-    with _explained(folder, draft), way.open(comm, path, offsets) as write_rows, np.errstate(over="ignore"):
+    with draft.explained(), way.open(comm, path, offsets) as write_rows, np.errstate(over="ignore"):
         for table in tables:
             for name, first_row, rows in _in_file_order(comm, 1 if way.one_writer else comm.size, table.columns):
                 sums[places[name]] += checksum(rows, first_row * rows[:1].size)
                 write_rows(name, first_row, rows)
     checksums = dict(zip(offsets, comm.allreduce(sums, "sum").tolist(), strict=True))
-
-    def end() -> None:
-        with _explained(folder, draft):
-            _publish(path, checksums, folder)
-
-    comm.on_root(end)
-    return folder
+    draft.on_root(lambda: _seal(path, checksums))

@@ -13,6 +13,7 @@ from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.parallel.exchange import Delivery
 
+_SWEEP_COST, _GRAVITY_COST = 4, 4
 _TIME_FACTOR_RANGE = (0.5, 2.0)
 _TIME_FACTOR_UNIT = 64  # weights stay integers, so that all ranks find the same walls
 
@@ -43,6 +44,14 @@ class Costs(NamedTuple):
 
     swept: int
     covered: int
+
+    @classmethod
+    def of(cls, has_gas: bool, solves_gravity: bool) -> "Costs":
+        solving = _GRAVITY_COST * solves_gravity
+        return cls(_SWEEP_COST * has_gas + solving or 1, has_gas + solving or 1)
+
+    def of_octs(self, refined: np.ndarray, ndim: int) -> np.ndarray:
+        return np.where(refined == all_cells(ndim), self.covered, self.swept)
 
 
 class Passengers(Protocol):
@@ -88,8 +97,7 @@ class Balancer:
         if self._given.memory_balance:
             floats = 2 * sum(len(field.variables) for field in mesh.fields) << mesh.ndim
             return np.full(len(refined), self._given.mem_weight_grid or floats)
-        costs = np.where(refined == all_cells(mesh.ndim), self._costs.covered, self._costs.swept)
-        return costs * mesh.steps_per_coarse_step(number)
+        return self._costs.of_octs(refined, mesh.ndim) * mesh.steps_per_coarse_step(number)
 
     def _weighed_passengers(self) -> tuple[np.ndarray, np.ndarray]:
         if not self._passengers:

@@ -82,6 +82,11 @@ def world() -> Communicator:
     )
 
 
+def world_if_launched() -> Communicator:
+    """For work that needs no MPI, which may not even start on a login node."""
+    return world() if _launched()[1] > 1 else Communicator()
+
+
 def prints_to_terminal() -> bool:
     """Whether standard output ends on a terminal. Launchers hide that, either way, so ask their own."""
     if not _launched()[0]:

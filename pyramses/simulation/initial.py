@@ -106,6 +106,24 @@ class InitialConditions:
         required += [_MAP] * (self._zoom.ivar_refine == BY_MAP and len(self._folders) > 1)
         return open_grids(self._folders, self._mesh.levelmin, required, optional)
 
+    def first_counts(self) -> tuple[int, int]:
+        """About how many cells and particles there are before anything is refined by a criterion. Collective."""
+        mesh, sizes = self._mesh, [int(grid.header.shape.prod()) for grid in self._grids.values() if self.is_grafic]
+        cells = sum(sizes) or 1 << mesh.ndim * mesh.levelmin
+        if not (self._run.pic and self._folders):
+            return cells, 0
+        if self._run.cosmo and self.is_grafic:
+            return cells, cells - sum(sizes[1:]) // 8
+        return cells, mesh.comm.on_root(self._count_listed)
+
+    def _count_listed(self) -> int:
+        if (self.is_grafic or self._run.nrestart) and not (self._folders[0] / _LIST).exists():
+            return 0
+        self._check_filetype()
+        return sum(
+            map(len, read_particle_list(self._folders[0] / _LIST, self._mesh.ndim, self._mesh.parameters.boxlen))
+        )
+
     def fill(self, level: Level) -> None:
         if self._gas and self._hydro:
             self._gas.fill(level, self._mesh.dx(level), self._hydro.state[level])

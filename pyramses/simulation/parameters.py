@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass
 
-from pyramses.config.declare import key
+from pyramses.config.declare import defaults_of, key
+from pyramses.config.foreign import Lacking
 from pyramses.config.units import Units
 from pyramses.cosmology.background import CosmologyParameters
 from pyramses.gravity.parameters import GravityParameters, ZoomParameters
 from pyramses.hydro.initial import InitialParameters
 from pyramses.hydro.parameters import MOST_SCALARS, GasBoundaries, GasRefinement, HydroParameters
 from pyramses.hydro.sources import BarotropicParameters
+from pyramses.io.formats import FormatParameters
 from pyramses.io.nested_grids import FileParameters
 from pyramses.io.ways import WriterParameters
 from pyramses.mesh.balance import BalanceParameters
@@ -77,6 +79,7 @@ DECLARATIONS = (
     CosmologyParameters,
     InitialParameters,
     OutputParameters,
+    FormatParameters,
     WriterParameters,
     ControlParameters,
     BoundaryParameters,
@@ -88,3 +91,4 @@ DECLARATIONS = (
     BarotropicParameters,
     Units,
 )
+DEFAULTS = defaults_of([*DECLARATIONS, Lacking])

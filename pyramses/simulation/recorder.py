@@ -12,17 +12,19 @@ from pyramses.config.settings import Settings
 from pyramses.cosmology.background import Cosmology
 from pyramses.hydro.gas import Layout
 from pyramses.hydro.parameters import HydroParameters
+from pyramses.io.drafts import Draft
 from pyramses.io.folder import RunFolder
+from pyramses.io.formats import FormatParameters, write_formats
 from pyramses.io.history import History
 from pyramses.io.layout import COSMOLOGY, HISTORY, output_folder
-from pyramses.io.reader import Header
+from pyramses.io.source import Source
 from pyramses.io.ways import read_way
-from pyramses.io.writer import write_output
+from pyramses.io.writer import tables_of
 from pyramses.mesh.octree import Octree
 from pyramses.plugin.host import ModuleHost
 from pyramses.simulation.clock import Clock
 from pyramses.simulation.dynamics import Dynamics
-from pyramses.simulation.parameters import OutputParameters
+from pyramses.simulation.parameters import DEFAULTS, OutputParameters
 from pyramses.simulation.schedule import Schedule
 
 CLOCK_COLUMNS = ("step", "time", "dt", "leaf_cells", "aexp")
@@ -92,9 +94,11 @@ class Recorder:
             "parameters": json.dumps(self.parameters),
             "run_state": self._run_state(),
         }
-        return write_output(
-            self.folder.path, self._schedule.outputs_written, mesh, self.stores, self._way, attributes, texts
-        )
+        number, formats = self._schedule.outputs_written, self._settings.read(FormatParameters)
+        draft = Draft(mesh.comm, output_folder(self.folder.path, number))
+        write_formats(draft, number, formats, tables_of(mesh, self.stores), self._way, attributes, texts, DEFAULTS)
+        draft.publish()
+        return output_folder(self.folder.path, number)
 
     def _run_state(self) -> str:
         state: dict[str, Any] = {
@@ -112,15 +116,15 @@ class Recorder:
         except (TypeError, ValueError) as error:
             raise PyramsesError(f"what a module's save() returns must fit JSON: {error}") from None
 
-    def restore(self, number: int, header: Header) -> None:
+    def restore(self, number: int, source: Source) -> None:
         """The inverse of `write_output`, but for the mesh and the particles."""
-        clock, state = self._clock, header.run_state
+        clock, state = self._clock, source.run_state
         if "cosmology" in state:
             clock.start(Cosmology(**state["cosmology"]))
         if self._dynamics:
             self._dynamics.restore(state["dynamics"])
-        clock.move_to(header.attributes["time"])
-        clock.step, clock.dt = header.attributes["nstep_coarse"], header.attributes["dt"]
+        clock.move_to(source.attributes["time"])
+        clock.step, clock.dt = source.attributes["nstep_coarse"], source.attributes["dt"]
         self._schedule.restore(state["schedule"], clock, number)
         self.first_totals = state["first_totals"]
         self._modules.restore_states(state["modules"])

@@ -9,9 +9,11 @@ from pyramses.config.declare import spelled
 from pyramses.config.errors import InputError
 from pyramses.config.settings import Settings
 from pyramses.io.folder import RunFolder
+from pyramses.io.hdf5 import Hdf5Source
 from pyramses.io.layout import data_name, outputs_in, particle_group
-from pyramses.io.reader import Header, read_header, restore, restore_particles
-from pyramses.io.snapshot import DamagedOutputError
+from pyramses.io.ramses.source import ORIGIN, RamsesSource, info_files
+from pyramses.io.reader import restore, restore_particles
+from pyramses.io.source import DamagedOutputError, Source
 from pyramses.mesh.balance import Balancer
 from pyramses.mesh.octree import Octree
 from pyramses.particles.store import ParticleStore
@@ -29,8 +31,8 @@ def resume(
     stores: Sequence[ParticleStore],
     balancer: Balancer,
     say: Callable[[str], None],
-) -> tuple[int, Header] | None:
-    """Load output `wanted`, or the newest sound one. Returns its number and header; None if `LATEST` finds none."""
+) -> tuple[int, Source] | None:
+    """Load output `wanted`, or the newest sound one. Returns its number too; None if `LATEST` finds none."""
     comm = mesh.comm
     outputs = comm.on_root(lambda: outputs_in(folder.path))
     if wanted != LATEST and wanted not in outputs:
@@ -44,18 +46,18 @@ def resume(
     for number in reversed(outputs) if wanted == LATEST else [wanted]:
         output = outputs[number]
         try:
-            header = comm.on_root(partial(_header_of, output, number))
-            _check_fits(header, settings, parameters, mesh, stores)
-            restore(mesh, header, balancer.weights)
+            source = comm.on_root(partial(_source_of, output, number))
+            _check_fits(source, settings, parameters, mesh, stores)
+            restore(mesh, source, balancer.weights)
             for store in stores:
-                restore_particles(mesh, header, store)
+                restore_particles(mesh, source, store)
         except DamagedOutputError as error:
             if wanted != LATEST:
                 raise
             say(f"warning: {error}")
             damaged.append(output)
         else:
-            found = number, header
+            found = number, source
             break
     if not found and max(outputs, default=0) > 1:  # starting afresh would throw work away
         advice = "Check that the file system is sound. To start afresh, move them away."
@@ -63,18 +65,22 @@ def resume(
     for output in damaged:
         say(f"warning: {output} is set aside as {comm.on_root(partial(folder.set_aside, output))}")
     if found:
-        step, time = header.attributes["nstep_coarse"], header.attributes["time"]
+        step, time = source.attributes["nstep_coarse"], source.attributes["time"]
         say(f"Continuing from {outputs[found[0]]}: step {step}, time {time:g}")
-        for name, before, now in _changes(header.parameters, parameters):
+        if source.format == "original":
+            say("note: RAMSES's format holds primitive variables, so the run continues to round-off, not bit for bit")
+        for name, before, now in _changes(source.parameters, parameters):
             moot = ", but initial conditions no longer apply" * (name in parameters["init_params"])
             say(f"note: {name} was {_shown(before)} and is now {_shown(now)}{moot}")
     return found
 
 
-def _header_of(output: Path, number: int) -> Header:
-    if any(output.glob("info_*.txt")) and not (output / data_name(number)).exists():
-        raise InputError(str(output), "this is an output of Fortran RAMSES, which pyramses cannot continue")
-    return read_header(output / data_name(number))
+def _source_of(output: Path, number: int) -> Source:
+    if (output / data_name(number)).exists() or not (infos := info_files(output)):
+        return Hdf5Source(output / data_name(number))
+    source = RamsesSource(infos[0])
+    source.survey()
+    return source
 
 
 def _shown(value: Any) -> str:
@@ -89,28 +95,41 @@ def _changes(stored: dict[str, dict[str, Any]], current: dict[str, dict[str, Any
 
 
 def _check_fits(
-    header: Header,
+    source: Source,
     settings: Settings,
     parameters: dict[str, dict[str, Any]],
     mesh: Octree,
     stores: Sequence[ParticleStore],
 ) -> None:
-    source = header.path.parent
-    for name, before, now in _changes(header.parameters, parameters):
+    folder = source.path.parent
+    for name, before, now in _changes(source.parameters, parameters):
         if name in _FIXED:
             raise settings.error(
-                name, f"{name} cannot change at a restart: it is {_shown(now)}, and was {_shown(before)} in {source}"
+                name, f"{name} cannot change at a restart: it is {_shown(now)}, and was {_shown(before)} in {folder}"
             )
-    if (deepest := max(header.oct_counts)) > mesh.levelmax:
-        raise settings.error("levelmax", f"levelmax={mesh.levelmax}, but {source} has cells on level {deepest}")
-    if header.run_state["periodic"] != mesh.boundaries.periodic.tolist():
+    if (deepest := max(source.oct_counts)) > mesh.levelmax:
+        raise settings.error("levelmax", f"levelmax={mesh.levelmax}, but {folder} has cells on level {deepest}")
+    if source.run_state["periodic"] != mesh.boundaries.periodic.tolist():
         raise settings.error(
-            "nboundary", f"which axes are periodic cannot change at a restart, and it differs from {source}"
+            "nboundary", f"which axes are periodic cannot change at a restart, and it differs from {folder}"
         )
-    variables = {f"{field.name}/{name}" for field in mesh.fields for name in field.variables}
-    variables |= {f"{particle_group(store.name)}/{name}" for store in stores for name in store.fields}
-    if different := sorted(variables ^ set(header.variables)):
-        problem = f"the fields cannot change at a restart: only one of this run and {source} has {', '.join(different)}"
+    _check_fields(source, settings, mesh, stores)
+
+
+def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequence[ParticleStore]) -> None:
+    folder, is_foreign = source.path.parent, ORIGIN in source.run_state
+    if is_foreign and (families := set(source.particle_counts) - {store.name for store in stores}):
+        raise InputError(str(folder), f"it has particles of the family {min(families)}, which this run cannot evolve")
+    needed = {f"{field.name}/{name}" for field in mesh.fields for name in field.variables}
+    needed |= {f"{particle_group(store.name)}/{name}" for store in stores for name in store.fields}
+    held = {f"{particle_group(group)}/{name}" for group, names in source.particle_fields.items() for name in names}
+    held |= set(source.variables)
+    # RAMSES writes a potential even for a given field, and the fields of stars even before there are any.
+    spare = ("gravity/", particle_group("")) if is_foreign else f"{particle_group('dm')}/levelp"
+    if different := sorted(needed - held | {name for name in held - needed if not name.startswith(spare)}):
+        problem = f"the fields cannot change at a restart: only one of this run and {folder} has {', '.join(different)}"
         if different[0].startswith("gravity/"):
             raise settings.error("gravity_type", problem, "Self-gravity cannot be switched on or off.")
+        if is_foreign:
+            raise InputError(str(folder), problem, "That run had physics which pyramses lacks.")
         raise settings.error("modules", problem, "Load the modules that the run had.")

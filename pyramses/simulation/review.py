@@ -1,7 +1,5 @@
 """Checks of a namelist that no single part of the code can make."""
 
-import contextlib
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,13 +21,6 @@ _NEW_POLYTROPE = ("t_eos", "mu_gas", "polytrope_rho", "polytrope_index")
 _LEGACY_POLYTROPE = ("t2_star", "n_star", "g_star", "del_star")
 
 
-def least_bytes(mesh: Octree) -> int:
-    """What the base level's fields take, over all ranks."""
-    return (
-        8 * sum((1 + field.is_conserved) * len(field.variables) for field in mesh.fields) << mesh.ndim * mesh.levelmin
-    )
-
-
 def check_switches(settings: Settings) -> None:
     """Before anything is built from them."""
     run = settings.read(RunParameters)
@@ -45,7 +36,6 @@ def check_switches(settings: Settings) -> None:
 
 def review(settings: Settings, mesh: Octree, has_modules: bool) -> None:
     run, hydro, refinement = settings.read(RunParameters), settings.read(HydroParameters), settings.read(GasRefinement)
-    _check_memory(settings, mesh)
     if run.cosmo:
         _check_cosmic_box(settings, mesh)
     if settings.given("aexp_ini") and settings.read(CosmologyParameters).aexp_ini >= 1:
@@ -118,15 +108,3 @@ def _check_cosmic_box(settings: Settings, mesh: Octree) -> None:
     if mesh.parameters.boxlen != 1:
         advice = "Remove boxlen: the initial conditions give the size."
         raise settings.error("boxlen", "with cosmo, the box is the unit of length, so boxlen must be 1", advice)
-
-
-def _check_memory(settings: Settings, mesh: Octree) -> None:
-    """Refuse a base level that would not fit even if each rank had a node like this one to itself."""
-    memory = 1 << 50
-    with contextlib.suppress(ValueError, OSError):
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if (needed := least_bytes(mesh) / mesh.comm.size) > memory:
-        problem = (
-            f"levelmin={mesh.levelmin} needs {needed / 2**30:.3g} GiB on each rank; there are {memory / 2**30:.3g}"
-        )
-        raise settings.error("levelmin", problem, "Lower levelmin, or run on more nodes.")

@@ -85,6 +85,21 @@ class Schedule:
                 f"as in RAMSES, nstepmax ends a run without an output; for one, set foutput={self.last_step}",
             )
 
+    def __str__(self) -> str:
+        ends = [
+            f"{name}={marks.end:g}"
+            for name, marks in (("t", self._times), ("aexp", self._factors))
+            if marks.end < math.inf
+        ]
+        ends += [f"step {self.last_step}"] * bool(self._settings.given("nstepmax"))
+        listed = len(self._times.values) + len(self._factors.values)
+        writes = ["step 0", *[f"{listed} listed time{'s' * (listed > 1)}"] * bool(listed)]
+        given = self._settings.read(OutputParameters)
+        intervals = [name for name in ("foutput", "delta_tout", "delta_aout") if self._settings.given(name)]
+        writes += [f"every {name}={getattr(given, name):g}" for name in intervals]
+        outputs = f"outputs at {' and '.join(writes)}" if self._every_steps else "no outputs"
+        return f"Ends at {' or '.join(ends)}; {outputs}"
+
     def check_reach(self, clock: Clock) -> None:
         expansion = clock.background.expansion
         if expansion and expansion.last_aexp < self._factors.end < math.inf:

@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Self
 
 import pyramses
 from pyramses.compute.cache import cache_folder, monitor
@@ -37,6 +38,7 @@ from pyramses.simulation.first_mesh import build_first_mesh
 from pyramses.simulation.inference import infer_layout
 from pyramses.simulation.initial import InitialConditions
 from pyramses.simulation.log import Log, Progress
+from pyramses.simulation.memory import check_memory
 from pyramses.simulation.parameters import DECLARATIONS, RunParameters
 from pyramses.simulation.recorder import CLOCK_COLUMNS, Recorder
 from pyramses.simulation.restart import LATEST, resume
@@ -45,8 +47,6 @@ from pyramses.simulation.schedule import Schedule
 from pyramses.simulation.step import BreakdownError, Stepper
 from pyramses.simulation.timers import Timers
 
-_SWEEP_COST, _GRAVITY_COST = 4, 4  # of an oct, in steps of a particle
-
 
 class Simulation:
     """Make one with `from_namelist`. Under MPI, every rank makes the same calls."""
@@ -54,7 +54,7 @@ class Simulation:
     @classmethod
     def from_namelist(
         cls, path: str | os.PathLike[str], modules: Sequence[Module] = (), overrides: Sequence[str] = ()
-    ) -> "Simulation":
+    ) -> Self:
         """Read and check a namelist; nothing is computed or written yet. `overrides` are `key=value` texts."""
         path = Path(path)
         with world().failing_together():
@@ -84,18 +84,21 @@ class Simulation:
         fields = [*layout.conserved_names, *layout.primitive_names, *(gravity.field.variables if gravity else ())]
         columns = [*CLOCK_COLUMNS, *total_names(layout), *DYNAMICS_COLUMNS * bool(dynamics)]
         self._modules = ModuleHost(modules, settings, mesh, clock.now, fields, columns)
+        self._check_memory()
         review(settings, mesh, has_modules=bool(modules))
 
         self._initial, self._schedule = InitialConditions(settings, mesh, hydro, function), Schedule(settings)
         if not self._run.nrestart:
             self._open_initial_conditions()
-        solving = _GRAVITY_COST * bool(gravity and gravity.poisson)
-        costs = Costs(_SWEEP_COST * bool(hydro) + solving or 1, 1 * bool(hydro) + solving or 1)
+        costs = Costs.of(has_gas=bool(hydro), solves_gravity=bool(gravity and gravity.poisson))
         self._balancer = Balancer(settings, mesh, costs, dynamics if dynamics and dynamics.roster else None)
         longest_step = given.boxlen / (hydro.parameters if hydro else HydroParameters()).smallc
         self._stepper = Stepper(mesh, hydro, dynamics, self._modules, clock, self._timers, longest_step)
         self._recorder = Recorder(settings, mesh, layout, dynamics, self._modules, clock, self._schedule)
         self._control = JobControl(settings, self._comm, self._recorder.folder.path)
+
+    def _check_memory(self) -> None:
+        check_memory(self._settings, self._mesh, self._comm.size)
 
     def _open_initial_conditions(self) -> None:
         self._initial.open()
@@ -126,17 +129,20 @@ class Simulation:
         self._log.say(f"warning: step {self._clock.step}: {remark}")
 
     def _introduce(self) -> None:
-        mesh, say = self._mesh, self._log.say
         ranks, threads = self._comm.size, thread_count()
         team = f"{ranks} rank{'s' * (ranks > 1)} with {threads} thread{'s' * (threads > 1)}"
-        say(f"pyramses {pyramses.__version__}: {self._settings.source} on {team}")
+        self._log.say(f"pyramses {pyramses.__version__}: {self._settings.source} on {team}")
+        self._describe()
+        self._give_notices()
+
+    def _describe(self) -> None:
+        mesh, say = self._mesh, self._log.say
         say(f"{mesh.ndim}-D ({self._why_ndim}), levels {mesh.levelmin} to {mesh.levelmax}; {mesh.boundaries}")
         if self._hydro:
             scheme = self._hydro.scheme
             say(f"MUSCL-Hancock, riemann={scheme.riemann}, slope_type={scheme.slope_type}, nscalar={scheme.nscalar}")
         if self._dynamics:
             say(f"Gravity: {self._dynamics.gravity}")
-        self._give_notices()
 
     def _give_notices(self) -> None:
         while self._settings.notices:

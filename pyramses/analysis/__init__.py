@@ -1,0 +1,1 @@
+"""Outputs as users see them: arrays, images and comparisons. Nothing here needs MPI or the compiler."""

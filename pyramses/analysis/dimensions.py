@@ -1,0 +1,32 @@
+"""What the code unit of each field is in cgs."""
+
+import re
+from collections.abc import Mapping
+
+from pyramses.config.errors import PyramsesError
+
+# The powers of density, length and time
+_POWERS = {
+    r"temperature|mach|level|levelp|identity|metallicity|scalar_\d+": (0, 0, 0),
+    r"[xyz]|dx|position_[xyz]": (0, 1, 0),
+    r"density|total_density": (1, 0, 0),
+    r"mass": (1, 3, 0),
+    r"velocity_[xyz]|speed": (0, 1, -1),
+    r"pressure": (1, 2, -2),
+    r"potential": (0, 2, -2),
+    r"acceleration_[xyz]": (0, 1, -2),
+    r"last_step": (0, 0, 1),
+}
+
+
+def powers_of(name: str) -> tuple[int, int, int] | None:
+    """Of density, length and time; None for a field whose meaning is not known, such as a module's."""
+    return next((powers for pattern, powers in _POWERS.items() if re.fullmatch(pattern, name)), None)
+
+
+def cgs_unit(units: Mapping[str, float], name: str) -> float:
+    if (powers := powers_of(name)) is None:
+        raise PyramsesError(
+            f"the unit of {name} is not known\n  Read it in code units, and scale it by snapshot.units."
+        )
+    return units["density"] ** powers[0] * units["length"] ** powers[1] * units["time"] ** powers[2]

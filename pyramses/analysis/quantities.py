@@ -1,0 +1,49 @@
+"""What can be drawn of the cells: their fields, and a few that follow from those."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from pyramses.analysis.arrays import geometry_names, leaves_of, no_such_field
+from pyramses.config.errors import InputError
+from pyramses.config.units import Units
+from pyramses.io.source import Source
+
+Leaves = dict[str, np.ndarray]
+_Formula = tuple[list[str], Callable[[Leaves], np.ndarray]]  # what it needs, and how
+
+
+def _derived(source: Source) -> Mapping[str, _Formula]:
+    if "pressure" not in source.fields:
+        return {}
+    given, velocity = source.attributes, [f"velocity_{axis}" for axis in "xyz"[: source.ndim]]
+    kelvin = Units(given["units_density"], given["units_length"], given["units_time"]).kelvin
+
+    def speed(cells: Leaves) -> np.ndarray:
+        return np.sqrt(sum(cells[name] ** 2 for name in velocity))
+
+    def sound(cells: Leaves) -> np.ndarray:
+        return np.sqrt(given["gamma"] * np.maximum(cells["pressure"], 1e-300) / cells["density"])
+
+    return {
+        "temperature": (["density", "pressure"], lambda cells: kelvin * cells["pressure"] / cells["density"]),
+        "speed": (velocity, speed),
+        "mach": (["density", "pressure", *velocity], lambda cells: speed(cells) / sound(cells)),
+    }
+
+
+def quantity_names(source: Source) -> list[str]:
+    return [*source.fields, *_derived(source), "level"]
+
+
+def leaves(source: Source, names: Sequence[str], box: np.ndarray | None = None) -> Iterator[tuple[float, Leaves]]:
+    """Pieces of one cell size each, with the centres and some quantities. They may reach beyond the box."""
+    derived = {name: formula for name, formula in _derived(source).items() if name in names}
+    if unknown := [name for name in names if name not in (*quantity_names(source), *geometry_names(source.ndim))]:
+        raise InputError(str(source.path), no_such_field(unknown[0], quantity_names(source)))
+    needed = {*names, *(name for needs, _ in derived.values() for name in needs), *"xyz"[: source.ndim]} - set(derived)
+    for level in source.oct_counts:
+        for octs in source.octs(level, sorted(needed & set(source.fields)), box):
+            cells = leaves_of(source, level, octs, sorted(needed))
+            cells |= {name: formula(cells) for name, (_, formula) in derived.items()}
+            yield source.attributes["boxlen"] * 0.5**level, cells

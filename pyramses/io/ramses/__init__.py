@@ -1,0 +1,1 @@
+"""The binary format of Fortran RAMSES, both ways."""

@@ -1,0 +1,1 @@
+"""Figures of outputs and histories, by matplotlib."""
