@@ -61,10 +61,6 @@ LACKING_GROUPS: dict[str, tuple[str, tuple[str, ...]]] = {
     "cooling_params": ("cooling", _COOLING),
     "sf_params": ("star formation", _STARS),
     "feedback_params": ("stellar feedback", _FEEDBACK),
-    "physics_params": (
-        "the old group of cooling, stars and units",
-        (*_COOLING, *_STARS, *_FEEDBACK, "isothermal", "barotropic_eos", "units_density", "units_length", "units_time"),
-    ),
     "grackle_params": ("Grackle cooling", ("use_grackle",)),
     "movie_params": ("movies", ("movie",)),
     "turb_params": ("turbulent forcing", ("turb",)),
@@ -79,3 +75,14 @@ LACKING_GROUPS: dict[str, tuple[str, tuple[str, ...]]] = {
     "mergertree_params": ("merger trees", ()),
     "lightcone_params": ("light cones", ()),
 }
+
+OLD_GROUP = "physics_params"  # which RAMSES has since split up
+_MOVED = {
+    "cooling_params": " ".join(_COOLING),
+    "sf_params": " ".join(_STARS),
+    "feedback_params": " ".join(_FEEDBACK)
+    + " eta_sn eta_ssn yield rbubble f_ek ndebris f_w mass_gmc kappa_ir t_diss t_sne mass_star_max mass_sne_min",
+    "sink_params": "smbh agn bondi drag n_sink rho_sink",
+}
+# Keys of the old group that are neither declared nor unneeded. name: today's group
+MOVED_KEYS = {name: group for group, names in _MOVED.items() for name in names.split()}

@@ -29,6 +29,7 @@ _TOKEN = re.compile(
 _STRAY_KEY = re.compile(rf"^[^\S\n]*(?:{_KEY}|#\s*&\w+)", re.MULTILINE | re.IGNORECASE)
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+|[-+]\d+)?"
 _ITEM = re.compile(rf"(?:(?P<repeat>[1-9]\d*)\*)?(?:{_STRING}|{_NUMBER}|\.?[a-z]\w*\.?)?", re.IGNORECASE | re.ASCII)
+_NEXT_VALUE = re.compile(r"(?:\s|!.*+)*+[-+.\d'\"]")
 _ITEMS = re.compile(rf"(?:{_STRING}|[^\s,])+")
 
 
@@ -97,8 +98,9 @@ def parse_values(text: str, name: str, place: str) -> list[Any]:
 
 
 def _spaced(text: str) -> list[str]:
-    """Items and commas, free of the unusual white space that editors leave between them."""
-    return re.findall(rf"{_ITEMS.pattern}|,", text)
+    """Items and commas, free of the unusual white space that editors leave between them. `false.` loses its dot."""
+    items = re.findall(rf"{_ITEMS.pattern}|,", text)
+    return [re.sub(r"(?i)^((?:\d+\*)?(?:true|false|t|f))\.$", r"\1", item) for item in items]
 
 
 def parse_assignment(text: str, place: str) -> Assignment:
@@ -155,11 +157,19 @@ def _read_group(namelist: Namelist, group: str, start: int) -> tuple[list[Assign
         elif token["comment"]:
             if token[0].startswith("#"):
                 namelist.notices.append(f"{namelist.place(token.start())}: # is taken as a comment; Fortran needs !")
+            elif keys and _is_inside_a_list(namelist.text, token):
+                remark = "the list goes on after this comment; gfortran would leave one element out here"
+                namelist.notices.append(f"{namelist.place(token.start())}: {remark}")
         elif keys:
             keys[-1][1].append(token[0])
         elif token[0].strip(" \t\n,\xa0"):
             raise InputError(namelist.place(token.start()), f"expected key=value, found {token[0]!r}")
     raise InputError(namelist.place(start), f"&{group.upper()} is not closed", "End the group with a line holding /.")
+
+
+def _is_inside_a_list(text: str, comment: re.Match[str]) -> bool:
+    before = text[text.rfind("\n", 0, comment.start()) + 1 : comment.start()]
+    return before.rstrip().endswith(",") and bool(_NEXT_VALUE.match(text, comment.end()))
 
 
 def _after_end(namelist: Namelist, group: str, end: re.Match[str]) -> int:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 from pyramses.config.declare import Key, closest, keys_of, spelled
 from pyramses.config.errors import InputError, PyramsesError
-from pyramses.config.foreign import LACKING_GROUPS, LACKING_KEYS, UNNEEDED_KEYS, Lacking
+from pyramses.config.foreign import LACKING_GROUPS, LACKING_KEYS, MOVED_KEYS, OLD_GROUP, UNNEEDED_KEYS, Lacking
 from pyramses.config.namelist import Assignment, Namelist, parse_values
 
 Parameters = TypeVar("Parameters")
@@ -33,9 +33,10 @@ class Settings:
         self._given: dict[str, dict[int, Any]] = {}  # name: {position in column order: value}
         self._unneeded: dict[str, None] = {}
 
+        for assignment in namelist.assignments:  # before the groups, since a missing feature explains more
+            if assignment.group in (*self._groups, *LACKING_GROUPS, OLD_GROUP):
+                self._apply(assignment)
         self._check_groups()
-        for assignment in namelist.assignments:
-            self._apply(assignment)
         for assignment in overrides:
             if assignment.subscript is None:  # a list replaces the namelist's, rather than its first values
                 self._given.pop(assignment.name, None)
@@ -94,7 +95,7 @@ class Settings:
 
     def _check_groups(self) -> None:
         for group, place in self._group_places.items():
-            if group in self._groups:
+            if group in self._groups or group == OLD_GROUP:
                 continue
             if group not in LACKING_GROUPS:
                 near = closest(group, self._groups | set(LACKING_GROUPS))
@@ -113,18 +114,19 @@ class Settings:
         name, place = assignment.name, assignment.place
         declared = self._keys.get(name)
         home = declared.group if declared else UNNEEDED_KEYS.get(name)
-        feature, switches = LACKING_GROUPS.get(assignment.group, ("", ()))
-        if feature and assignment.group != home and (name in switches or assignment.group not in self._groups):
+        group = home or MOVED_KEYS.get(name, "") if assignment.group == OLD_GROUP else assignment.group
+        feature, switches = LACKING_GROUPS.get(group, ("", ()))
+        if feature and group != home and (name in switches or group not in self._groups):
             if name in switches and any(assignment.values):
                 problem = f"{name}={spelled(assignment.values[0])} asks for {feature}, which pyramses lacks"
-                culprit = name if assignment.group in self._groups else f"&{assignment.group.upper()}"
+                culprit = name if assignment.group in (*self._groups, OLD_GROUP) else f"&{group.upper()}"
                 raise InputError(place, problem, f"Remove {culprit} to run without it.")
+            if assignment.group == OLD_GROUP:
+                self._unneeded[name] = None
         elif home is None:
             raise self._unknown(assignment)
-        elif assignment.group not in ("", home):
-            raise InputError(
-                place, f"{name} is not a key of &{assignment.group.upper()}", f"Move it to &{home.upper()}."
-            )
+        elif group not in ("", home):
+            raise InputError(place, f"{name} is not a key of &{group.upper()}", f"Move it to &{home.upper()}.")
         elif declared is None:
             self._unneeded[name] = None
         else:

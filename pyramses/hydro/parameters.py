@@ -13,7 +13,14 @@ _MHD = "a solver of magnetohydrodynamics"
 @dataclass(frozen=True)
 class HydroParameters:
     gamma: float = key("hydro_params", 1.4, "The adiabatic index.", above=1)
-    courant_factor: float = key("hydro_params", 0.5, "The time step, as a fraction of the stable one.", above=0, most=1)
+    courant_factor: float = key(
+        "hydro_params",
+        0.5,
+        "The time step, as a fraction of the stable one.",
+        above=0,
+        most=1,
+        lacking={0: "time steps of no length"},
+    )
     smallr: float = key("hydro_params", 1e-10, "The floor on density.", unit="density", above=0)
     smallc: float = key("hydro_params", 1e-10, "The floor on the sound speed.", unit="velocity", above=0)
     scheme: str = key(

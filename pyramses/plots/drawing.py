@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from pyramses.plots.panels import Axis, Frame, Graph, Map
 
@@ -75,6 +75,19 @@ def _colours(panel: Map, span: _Range, look: Look) -> dict[str, Any]:
     if panel.palette == "RdBu_r" and not look.limits:  # white is zero
         return {"cmap": palette, "norm": Normalize(-(reach := max(-span.least, span.most)), reach)}
     return {"cmap": palette, "norm": Normalize(span.least, span.most)}
+
+
+def _thin_ticks(axes: Axes) -> None:
+    """matplotlib's labels run into each other on logarithmic axes of very few decades, or of many."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            least, most = axis.get_view_interval()
+            is_short = 3 < most / least < 100 and 1e-3 < least < 1e3
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if is_short else LogLocator(numticks=7))
+            if is_short:
+                axis.set_major_formatter("{x:g}")
+            if most / least > 3:
+                axis.set_minor_formatter(NullFormatter())
 
 
 def _draw_map(axes: Axes, panel: Map, siblings: Sequence[Map], look: Look) -> None:
@@ -150,6 +163,7 @@ def draw(figure: Figure, frame: Frame, frames: Sequence[Frame], look: Look) -> N
             _draw_map(axes, panel, siblings, look)
         else:
             _draw_graph(axes, panel, siblings, look)
+        _thin_ticks(axes)
     if len(frame.panels) == 1:
         figure.axes[0].set_title(frame.title)
     elif frame.title:

@@ -1,5 +1,6 @@
 """The units and labels that an output is drawn with."""
 
+import re
 from typing import NamedTuple
 
 from pyramses.analysis.dimensions import cgs_unit, powers_of
@@ -33,7 +34,8 @@ def as_text(words: str) -> str:
 
 
 def title_of(name: str) -> str:
-    return "Mach number" if name == "mach" else as_text(name[:1].upper() + name[1:].replace("_", " "))
+    words = re.sub(r"_(?=[xyz]$)", " along ", name).replace("_", " ")
+    return "Mach number" if name == "mach" else as_text(words[:1].upper() + words[1:])
 
 
 def _fitting(units: dict[str, float], size: float) -> str:

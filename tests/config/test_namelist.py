@@ -54,6 +54,11 @@ def test_a_title_is_not_read(title):
         ("x=1.e3", {"x": 1000.0}),
         ("on=F", {"on": False}),
         ("on=.false", {"on": False}),
+        ("on=false.", {"on": False}),
+        ("a(3)=7", {"a": (0, 0, 7, 0, 0)}),
+        ("v(:,2)=1,2,3 v(1,2)=7", {"v": ((0, 0, 0), (7, 2, 3))}),
+        ("s='longer than ten'", {"s": "longer than ten"}),
+        ("on=F, ! c\non=.t.", {"on": True}),
         ("on=.FLASE.", {"on": False}),
         ("s='a/b!c&d=''e'", {"s": "a/b!c&d='e"}),
         ("s='true'", {"s": "true"}),
@@ -119,6 +124,10 @@ def test_an_error_names_file_line_and_cause(body, message):
         ("&g /\n&cooling_param /", "f.nml:2: unknown group &COOLING_PARAM\n  Did you mean &COOLING_PARAMS"),
         ("&cooling_params\ncooling=.true. /", "f.nml:2: cooling=.true. asks for cooling"),
         ("&run_params\nrt=T /", "f.nml:2: rt=.true. asks for radiative transfer"),
+        ("&physics_params\ncooling=T /", "f.nml:2: cooling=.true. asks for cooling"),
+        ("&physics_params\neps_star=0.1 /", "f.nml:2: eps_star=0.1 asks for star formation"),
+        ("&physics_params\nz_reoin=8 /", "f.nml:2: unknown key z_reoin\n  Did you mean z_reion"),
+        ("&rt_group /\n&run_params rt=T /", "f.nml:2: rt=.true. asks for radiative transfer"),
         ("n=1", "no namelist group"),
     ],
 )
@@ -132,6 +141,12 @@ def test_errors_about_groups(text, message):
     [
         ("&g n=1 /\n&g n=2 /", "f.nml:2: a second &G is not read"),
         ("&g n=1 /\nx=2", "f.nml:2: 'x=' is outside any group"),
+        ("#&g n=5 /\n&g n=1 /", "f.nml:1: '#&g' is outside any group"),
+        ("&g n=1 a=0,0, ! c\n! d\n 0 /", "f.nml:1: the list goes on after this comment"),
+        (
+            "&physics_params n=1 cooling=F eta_sn=0.1 z_reion=8 /",
+            "f.nml: accepted and not needed: cooling, eta_sn, z_re",
+        ),
         ("&g n=1\n#x=2\n/", "f.nml:2: # is taken as a comment"),
         ("&g n=1 /\n&cooling_params cooling=.false. /", "f.nml:2: &COOLING_PARAMS has no effect"),
     ],
@@ -140,6 +155,13 @@ def test_what_is_not_read_is_noted(text, notice):
     read = settings(text)
     assert read.read(Keys) == Keys(n=1)
     assert [one[: len(notice)] for one in read.notices] == [notice]
+
+
+def test_a_huge_file_is_refused_with_the_limit(tmp_path):
+    with (tmp_path / "f").open("wb") as file:
+        file.truncate(2**40)
+    with pytest.raises(PyramsesError, match="larger than 1 MiB"):
+        read_text(tmp_path / "f")
 
 
 def test_overrides_win_and_need_no_quotes():
