@@ -1,17 +1,19 @@
 """The docs' code runs, and their tables of keys are current."""
 
+import os
 import re
 import runpy
 import shutil
+import subprocess
 
 import pytest
-from support import ROOT, blast, history, launch, run, snapshots, steps
+from support import PATH, ROOT, blast, history, launch, run, snapshots, steps
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def snippets(page):
-    return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+def snippets(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def test_the_tables_of_keys_are_current():
@@ -27,10 +29,43 @@ def test_links_lead_somewhere(page):
 
 def test_running_and_reading_from_python(tmp_path):
     shutil.copy(ROOT / "namelists/sod.nml", tmp_path / "run.nml")
-    code = [*snippets("docs/namelist.md")[:1], *snippets("README.md"), *snippets("docs/outputs.md")]
+    code = [*snippets("docs/namelist.md")[:1], *snippets("README.md"), *snippets("docs/outputs.md")[:2]]
     done = launch("-c", "import pyramses\n" + "".join(code) + "print(mass)", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert float(done.stdout.split()[-1]) == pytest.approx(0.5625)
+
+
+def shell(script, folder):
+    environment = os.environ | {"PATH": PATH}
+    done = subprocess.run(
+        ["bash", "-euc", script], cwd=folder, env=environment, capture_output=True, text=True, input=""
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_tutorial_and_the_pages_that_build_on_it(tmp_path):
+    pages = ("docs/tutorial.md", "docs/commands.md", "docs/ramses.md")
+    said = shell("".join(block for page in pages for block in snippets(page, "sh")), tmp_path)
+    assert said.count("The outputs are identical") == 2
+    assert {"slice.png", "blast.gif", "particles.png", "shell.pdf", "power.png"} <= {
+        one.name for one in tmp_path.iterdir()
+    }
+    code = [*snippets("docs/tutorial.md"), snippets("docs/outputs.md")[2], "print(column.mean())"]
+    done = launch("-c", "".join(code), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    sedov, gas_mass, _, column = done.stdout.split()
+    assert float(sedov) == pytest.approx(1.0, abs=0.04)
+    assert float(gas_mass) == pytest.approx(0.045 * 2.775e11 * 20**3 / 0.68, rel=0.01)
+    side = 20 / 0.68 * 3.0857e24 * snapshots(tmp_path / "universe")[1].aexp
+    assert float(column) * side**2 / 1.989e33 == pytest.approx(float(gas_mass), rel=1e-3)
+
+
+def test_the_readmes_commands(tmp_path):
+    install, commands = snippets("README.md", "sh")[1].split("\n", 1)
+    assert install.startswith("pip install")  # which test_install.py does
+    shell(commands, tmp_path)
+    assert (tmp_path / "slice.png").exists() and (tmp_path / "output_00002/info_00002.txt").exists()
 
 
 def test_the_initial_function(tmp_path):

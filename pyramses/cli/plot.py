@@ -130,13 +130,11 @@ def _maker(kind: str) -> Callable[[Source, Options], Frame]:
 def _check(given: argparse.Namespace) -> None:
     if missing := [name for name in ("matplotlib", "scipy") if not importlib.util.find_spec(name)]:
         raise PyramsesError(f"plots need {' and '.join(missing)}\n  Install with: pip install matplotlib scipy")
-    import matplotlib
-
+    from pyramses.plots.drawing import check_palette
     from pyramses.plots.files import check_writable
 
-    if given.cmap and given.cmap not in matplotlib.colormaps:
-        near = closest(given.cmap, matplotlib.colormaps)
-        raise PyramsesError(f"matplotlib has no colour map {given.cmap!r}" + f"\n  Did you mean {near}?" * bool(near))
+    if given.cmap:
+        check_palette(given.cmap)
     if given.range and not given.range[0] < given.range[1]:
         raise PyramsesError("--range takes the lower end first")
     if given.output:

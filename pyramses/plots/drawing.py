@@ -14,6 +14,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from pyramses.config.declare import closest
+from pyramses.config.errors import PyramsesError
 from pyramses.plots.panels import Axis, Frame, Graph, Map
 
 STYLE: Any = {
@@ -62,12 +64,18 @@ def _range_of(axis: Axis, arrays: Sequence[np.ndarray], look: Look, is_colour: b
     return _Range(float(least), float(most), bool(is_log and most > 0))
 
 
+def check_palette(name: str) -> None:
+    if name not in mpl.colormaps:
+        near = closest(name, mpl.colormaps)
+        raise PyramsesError(f"matplotlib has no colour map {name!r}" + f"\n  Did you mean {near}?" * bool(near))
+
+
 def _colours(panel: Map, span: _Range, look: Look) -> dict[str, Any]:
     palette = mpl.colormaps[look.palette or panel.palette]
     if panel.is_stepped:
         bounds = np.arange(round(span.least), round(span.most) + 2) - 0.5
         return {
-            "cmap": ListedColormap(palette(np.linspace(0.03, 0.8, len(bounds) - 1))),
+            "cmap": ListedColormap(palette(np.linspace(0.03, 0.5 if panel.boxes else 0.8, len(bounds) - 1))),
             "norm": BoundaryNorm(bounds, len(bounds) - 1),
         }
     if span.is_log:

@@ -103,7 +103,7 @@ def particles(source: Source, options: Options) -> Frame:
         scale = scale._replace(
             label=scale.label.replace("Particle", "Dark matter" if canvas.scales.is_cosmic and group == "dm" else group)
         )
-        panels.append(canvas.map(column_density(source, group, canvas.view), scale, "cubehelix"))
+        panels.append(canvas.map(column_density(source, group, canvas.view), scale, "magma"))
     return canvas.frame(*panels)
 
 
@@ -119,6 +119,6 @@ def domains(source: Source, options: Options) -> Frame:
                 boxes += [Box(str(rank), canvas.along(0, ends[0]), canvas.along(1, ends[1]))] * bool(
                     np.diff(ends).all()
                 )
-    name = next(iter(options.fields), "density" if "density" in source.fields else "level")
+    name = next(iter(options.fields), "level")
     panel = replace(canvas.mean(name, "volume"), palette="Greys", boxes=boxes, is_stepped=name == "level")
     return Frame(f"{canvas.scales.moment}, cut for {options.ranks} ranks", [panel])

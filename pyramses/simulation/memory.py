@@ -11,7 +11,7 @@ from pyramses.particles.store import ParticleStore
 
 # Bytes beyond the fields', from the peaks of runs at 128³
 _PER_RANK = 170 << 20
-_MESH_PER_CELL, _SOLVER_PER_CELL, _WORK_PER_PARTICLE = 16, 40, 40
+_MESH_PER_CELL, _SOLVER_PER_CELL, _WORK_PER_PARTICLE = 16, 84, 40
 _REFINED_OVER_BASE = 1.6  # for ghosts, and the second copy of a level while it changes
 _HALO_CELLS = 4  # across a rank's box
 

@@ -13,6 +13,7 @@ import numpy as np
 from pyramses.compute.cache import cache_folder, monitor
 from pyramses.config.declare import keys_of
 from pyramses.config.settings import Settings
+from pyramses.gravity.parameters import GravityParameters
 from pyramses.hydro.initial import InitialParameters
 from pyramses.mesh.morton import DEEPEST_LEVEL
 from pyramses.plugin.cells import LevelCells
@@ -24,6 +25,8 @@ from pyramses.simulation.simulation import Simulation
 
 _MINIATURE_LEVELS = {1: 6, 2: 5, 3: 4}
 _MINIATURE_PARTICLES = 512
+# They stay on, but must not refine the whole box: a level with no edge needs fewer kernels.
+_IDLE_CRITERIA = {"r_refine": 1e100, "m_refine": 1e100, "jeans_refine": 1e-100}
 
 
 def _size(count: float) -> str:
@@ -89,15 +92,17 @@ class Preview(Simulation):
 
     def _shrunk(self, scratch: Path) -> dict[str, Any]:
         """Keys for two steps of gas at rest, without cosmology, which has no kernels of its own."""
-        mesh, run, given = self._mesh, self._run, self._mesh.parameters
+        mesh, run = self._mesh, self._run
         unset = [
             key.name for group in (InitialParameters, OutputParameters, ControlParameters) for key in keys_of(group)
         ]
-        keys: dict[str, Any] = dict.fromkeys([*unset, "cosmo", "filetype", "nrestart", "outformat", "cic_levelmax"])
+        keys: dict[str, Any] = dict.fromkeys([*unset, "cosmo", "filetype", "nrestart", "outformat"])
         levelmin, depth = _MINIATURE_LEVELS[mesh.ndim], min(mesh.levelmax - mesh.levelmin, 2)
         keys |= {"levelmin": levelmin, "levelmax": min(levelmin + depth, DEEPEST_LEVEL[mesh.ndim]), "ndim": mesh.ndim}
         keys |= {"nstepmax": 2, "foutput": 2, "output_dir": str(scratch), "output_writer": "gather"}
-        keys |= {"nscalar": self._recorder.parameters["run_params"]["nscalar"], "ivar_refine": None}
+        keys |= {"nscalar": self._recorder.parameters["run_params"]["nscalar"]}
+        keys |= {"cic_levelmax": levelmin + 1 if self._settings.read(GravityParameters).cic_levelmax else None}
         keys |= {"initfile": [str(scratch)] if run.pic and run.poisson else None}
-        keys |= {"r_refine": [1e3 * given.boxlen] * 2 if max(given.r_refine) > 0 else None}
+        for name, idle in _IDLE_CRITERIA.items():
+            keys[name] = [idle] * 2 if self._settings.given(name) else None
         return keys | {"nregion": 1, "d_region": [1.0], "p_region": [1.0]}

@@ -121,7 +121,8 @@ def test_diff(tmp_path, say):
 
 def test_reading_commands_start_neither_mpi_nor_the_compiler(tmp_path):
     first, last = map(str, fortran_run("hydro", tmp_path))
-    code = f"from pyramses.cli.main import main; import sys; main(['info', {first!r}]); main(['diff', {first!r}, {last!r}])"
+    code = "from pyramses.cli.main import main; import sys; "
+    code += f"main(['info', {first!r}]); main(['diff', {first!r}, {last!r}])"
     assert launch("-c", code + "; sys.exit('mpi4py' in sys.modules or 'numba' in sys.modules)").returncode == 0
 
 
