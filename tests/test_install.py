@@ -31,7 +31,11 @@ def wheel(tmp_path_factory):
 @pytest.mark.parametrize("extras", ["", "[mpich,plot]"])
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_an_example_runs_from_another_folder(tmp_path, request, origin, extras):
-    url = request.getfixturevalue("wheel").as_uri() if origin == "wheel" else f"git+{ROOT.as_uri()}"
+    url = (
+        request.getfixturevalue("wheel").as_uri()
+        if origin == "wheel"
+        else f"git+{ROOT.as_uri().replace('//', '//localhost', 1)}"
+    )
     call(sys.executable, "-m", "venv", "environment", folder=tmp_path)
     options = {"folder": tmp_path, "path": f"{tmp_path / 'environment/bin'}{os.pathsep}{os.defpath}"}
     call("pip", "install", "--no-compile", f"pyramses{extras} @ {url}", **options)
