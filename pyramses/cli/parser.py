@@ -58,8 +58,9 @@ def add_run_arguments(parser: Parser) -> None:
         help="continue from output N, or from the newest sound one if any",
     )
     parser.add_argument("--ndim", type=int, choices=(1, 2, 3), help="the number of dimensions (default: inferred)")
+    parser.add_argument("--mhd", action="store_const", const=".true.", help="with a magnetic field (default: inferred)")
 
 
 def overrides_of(given: argparse.Namespace) -> list[str]:
-    flags = {"ndim": given.ndim, "nrestart": given.restart}
+    flags = {"ndim": given.ndim, "nrestart": given.restart, "mhd": given.mhd}
     return given.set + [f"{name}={value}" for name, value in flags.items() if value is not None]

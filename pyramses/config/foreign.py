@@ -13,7 +13,6 @@ def _switch(feature: str, group: str = "run_params") -> bool:
 class Lacking:
     """Switches that must be off."""
 
-    mhd: bool = _switch("magnetohydrodynamics")
     sink: bool = _switch("sink particles")
     stellar: bool = _switch("stellar objects")
     tracer: bool = _switch("tracer particles")
@@ -35,6 +34,7 @@ _UNNEEDED = {
     "static_stars convert_birth_times use_proper_time nbackup simple_boundary",
     "amr_params": "ngridmax ngridtot npartmax nparttot nlevel_collapse",
     "refine_params": "sink_refine",
+    "hydro_params": "switch_solv_b switch_solv_dens switch_solv_min_dens",
     "poisson_params": "cg_levelmin",
     "cooling_params": "haardt_madau j21 a_spec self_shielding z_ave z_reion ind_rsink t2max",
     "sf_params": "m_star sf_virial sf_trelax sf_tdiss sf_model sf_log_properties sf_imf sf_compressive",
@@ -43,8 +43,6 @@ _UNNEEDED = {
 UNNEEDED_KEYS = {name: group for group, names in _UNNEEDED.items() for name in names.split()}
 
 _FEATURES = {
-    "magnetohydrodynamics": "a_region b_region c_region b_ave a_bound b_bound c_bound riemann2d slope_mag_type eta_mag "
-    "interpol_mag_type err_grad_a err_grad_b err_grad_c err_grad_b2 floor_a floor_b floor_c floor_b2",
     "non-thermal energies": "prad_region prad_bound gamma_rad",
     "a polytrope set by the Jeans length": "jeans_ncells",
     "the well-balanced scheme": "strict_equilibrium",

@@ -25,7 +25,7 @@ class GravityRule(Rule):
     def prolong(self, at: Place, centre: State, sides: Any, numbers: Any) -> State:
         return [0.0 if var == at.ndim + GUESS else value for var, value in enumerate(centre)]
 
-    def behind_wall(self, at: Place, inside: State, face: Value, kind: Value, numbers: Any) -> State:
+    def behind_wall(self, at: Place, inside: State, at_wall: State, face: Value, kind: Value, numbers: Any) -> State:
         return [where((kind == REFLECTING) & (face >> 1 == var), -value, value) for var, value in enumerate(inside)]
 
 

@@ -2,7 +2,7 @@
 
 from pyramses.compute.values import Real, Value, total, vabs, vmax, where
 from pyramses.compute.views import Field, Place, Table
-from pyramses.hydro.gas import Gas, Layout, kinetic_energy
+from pyramses.hydro.gas import Gas, Layout
 from pyramses.hydro.muscl import Scheme
 from pyramses.mesh.transfer import father_of
 
@@ -29,7 +29,7 @@ def reflux_pass(
     for var in range(scheme.nflux):
         crossed = [where(is_real, register[row, var], 0.0) for is_real, row in sides]
         gain = total([lower - upper for lower, upper in zip(crossed[::2], crossed[1::2], strict=True)])
-        target, row = (new, var) if var < scheme.nvar else (extra, var - scheme.nvar)
+        target, row = (new, scheme.flowing[var]) if var < len(scheme.flowing) else (extra, var - len(scheme.flowing))
         target[parent, row, cell] = target[parent, row, cell] + gain
 
 
@@ -44,6 +44,7 @@ def scalar_floor_pass(at: Place, layout: Layout, old: Field, new: Field, gas: Ga
 
 def pressure_fix_pass(
     at: Place,
+    layout: Layout,
     old: Field,
     new: Field,
     extra: Field,
@@ -59,7 +60,7 @@ def pressure_fix_pass(
     The fringe of `old` must be injected. `extra` holds -dt div v and the net inflow of thermal energy.
     In an expanding box, the velocity's jump across a cell counts as at least that of the Hubble flow.
     """
-    slot, energy, stretches = at.item, at.ndim + 1, []
+    slot, energy, stretches = at.item, layout.energy, []
     for axis in range(at.ndim):
         velocities: list[Real] = []
         distances: list[Real] = []
@@ -70,10 +71,10 @@ def pressure_fix_pass(
             is_coarse = (beside >= fringe[0]) & (beside < fringe[1]) & (at.is_upper(axis) == side)
             distances.append(where(is_coarse, 1.5, 1.0))
         stretches.append((velocities[1] - velocities[0]) / total(distances))
-    heat_before = old[slot, energy] - kinetic_energy(old.read(slot, energy), at.ndim, gas)
+    heat_before = old[slot, energy] - layout.cold_energy(old.read(slot, layout.ngas), gas)
     advected = heat_before + extra[slot, 1] - (gas.gamma - 1.0) * heat_before * total(stretches) * dt_dx
 
-    state = new.read(slot, energy + 1)
-    kinetic, jump = kinetic_energy(state, at.ndim, gas), vmax(least_jump, vabs(extra[slot, 0] / dt_dx))
+    state = new.read(slot, layout.ngas)
+    cold, jump = layout.cold_energy(state, gas), vmax(least_jump, vabs(extra[slot, 0] / dt_dx))
     truncation = beta_fix * vmax(state[0], gas.smallr) * jump * jump
-    new[slot, energy] = where(state[energy] - kinetic < truncation, advected + kinetic, state[energy])
+    new[slot, energy] = where(state[energy] - cold < truncation, advected + cold, state[energy])

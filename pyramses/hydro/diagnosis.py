@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pyramses.hydro.gas import to_primitive
 from pyramses.hydro.solver import HydroSolver
 from pyramses.mesh.level import Level
 from pyramses.mesh.morton import cell_centres
@@ -10,13 +9,11 @@ from pyramses.mesh.morton import cell_centres
 
 def _worst_on(hydro: HydroSolver, level: Level) -> tuple[float, int, int, str]:
     """The own leaf cell with the shortest crossing time, or the first that is not finite; it sorts lowest."""
-    state, ndim, dx = hydro.state[level][: level.n_own], level.ndim, hydro.mesh.dx(level)
+    state, dx = list(hydro.state[level][: level.n_own].swapaxes(0, 1)), hydro.mesh.dx(level)
     with np.errstate(all="ignore"):
-        primitive = np.array(to_primitive(list(state.swapaxes(0, 1)), ndim, hydro.gas))
-        speed = abs(primitive[1 : ndim + 1]).sum(axis=0) + ndim * np.sqrt(
-            hydro.gas.gamma * primitive[ndim + 1] / primitive[0]
-        )
-        crossing = np.where(np.isfinite(state).all(axis=1) & np.isfinite(speed), dx / speed, 0.0)
+        primitive = np.array(hydro.layout.to_primitive(state, hydro.gas))
+        speed = np.asarray(hydro.layout.signal_speed(state, hydro.gas))
+        crossing = np.where(np.isfinite(state).all(axis=0) & np.isfinite(speed), dx / speed, 0.0)
     crossing[~level.is_leaf()] = np.inf
     oct_, cell = np.unravel_index(np.argmin(crossing), crossing.shape)
     place = ", ".join(

@@ -1,17 +1,17 @@
 """The gas at the start: RAMSES's regions or grafic files, then a function from a user's file."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyramses.config.declare import key
 from pyramses.config.settings import Settings
 from pyramses.config.usercode import UserFunction
-from pyramses.hydro.gas import Gas, Layout, to_conserved
+from pyramses.hydro.gas import Gas, Layout
 from pyramses.hydro.parameters import MOST_SCALARS
 from pyramses.mesh.flagging import in_region
 from pyramses.mesh.level import Level
@@ -22,6 +22,13 @@ _CELLS_AT_ONCE = 1 << 15  # keeps numpy's temporaries in cache
 
 # The primitive variables `[own slot, cell]` of a level.
 FromFiles = Callable[[Level], list[np.ndarray]]
+
+
+class FirstField(NamedTuple):
+    """A magnetic field's variables: their values by region, and what to add to them in some octs of a level."""
+
+    by_region: Sequence[Sequence[float]] = ()
+    added: Callable[[Level, slice, float], Mapping[int, np.ndarray]] = lambda *_: {}
 
 
 def _per_region(default: float, meaning: str, unit: str, **details: float) -> tuple[float, ...]:
@@ -66,19 +73,29 @@ def initial_function(settings: Settings, folder: Path) -> UserFunction | None:
     return UserFunction(settings, "init_function", "initial", reference, folder, ("dx",)) if reference else None
 
 
-def implied_layout(function: UserFunction, boxlen: float) -> Layout:
-    """The least dimensions and scalars that its arguments and results need."""
-    names = " ".join([*function.arguments, *function([np.array([0.25, 0.75]) * boxlen] * 3, dx=0.5 * boxlen)])
-    ndim = max((1 + "xyz".index(axis) for axis in re.findall(r"(?:\b|_)([xyz])\b", names)), default=1)
-    scalars = [int(index) for index in re.findall(r"\bscalar_(\d\d)\b", names) if int(index) < MOST_SCALARS]
+def results_of(function: UserFunction, boxlen: float) -> list[str]:
+    return list(function([np.array([0.25, 0.75]) * boxlen] * 3, dx=0.5 * boxlen))
+
+
+def implied_layout(names: Sequence[str]) -> Layout:
+    """The least dimensions and scalars that some arguments and results of a function need."""
+    text = " ".join(names)
+    ndim = max((1 + "xyz".index(axis) for axis in re.findall(r"(?:\b|_)([xyz])\b", text)), default=1)
+    scalars = [int(index) for index in re.findall(r"\bscalar_(\d\d)\b", text) if int(index) < MOST_SCALARS]
     return Layout(ndim, 1 + max(scalars, default=-1))
 
 
 class InitialState:
     def __init__(
-        self, settings: Settings, layout: Layout, gas: Gas, function: UserFunction | None, files: FromFiles | None
+        self,
+        settings: Settings,
+        layout: Layout,
+        gas: Gas,
+        function: UserFunction | None,
+        files: FromFiles | None,
+        field: FirstField,
     ) -> None:
-        self._layout, self._gas, self._function, self._files = layout, gas, function, files
+        self._layout, self._gas, self._function, self._files, self._field = layout, gas, function, files, field
         self._given = given = settings.read(InitialParameters)
         if files and given.nregion:
             settings.notice("nregion", "the gas comes from grafic files, so the regions have no effect")
@@ -107,7 +124,9 @@ class InitialState:
             primitive: list[Any] = [values[octs].reshape(-1) for values in stored] or self._regions(positions, dx)
             if self._function:
                 self._apply(self._function, primitive, positions, dx)
-            for var, values in enumerate(map(np.asarray, to_conserved(primitive, level.ndim, self._gas))):
+            for var, values in self._field.added(level, octs, dx).items():
+                primitive[var] = primitive[var] + values
+            for var, values in enumerate(map(np.asarray, self._layout.to_conserved(primitive, self._gas))):
                 state[octs, var] = values.reshape(-1, 1 << level.ndim) if values.ndim else values
 
     def _regions(self, positions: list[np.ndarray], dx: float) -> list[Any]:
@@ -115,12 +134,18 @@ class InitialState:
         # Plain numbers until a region's edge cuts through these cells, which is seldom.
         state: list[Any] = [
             gas.smallr,
-            *[0.0] * layout.ndim,
+            *[0.0] * layout.nvelocity,
             gas.smallr * gas.least_temperature,
-            *[0.0] * layout.nscalar,
+            *[0.0] * (layout.nvar - layout.energy - 1),
         ]
-        velocities = (given.u_region, given.v_region, given.w_region)[: layout.ndim]
-        columns = [given.d_region, *velocities, given.p_region, *given.var_region[: layout.nscalar]]
+        velocities = (given.u_region, given.v_region, given.w_region)[: layout.nvelocity]
+        columns = [
+            given.d_region,
+            *velocities,
+            given.p_region,
+            *self._field.by_region,
+            *given.var_region[: layout.nscalar],
+        ]
         for region in range(given.nregion):
             centre = [along[region] for along in (given.x_center, given.y_center, given.z_center)]
             distances = [abs(position - middle) for position, middle in zip(positions, centre, strict=False)]
@@ -137,11 +162,11 @@ class InitialState:
             else:
                 if all(distance.min() < dx for distance in distances):
                     share = np.prod([np.maximum(1.0 - distance / dx, 0.0) for distance in distances], axis=0)
-                    volumes = [dx**layout.ndim, *[1.0] * layout.ndim, dx**layout.ndim]
+                    volumes = [dx**layout.ndim, *[1.0] * layout.nvelocity, dx**layout.ndim]
                     for var, volume in enumerate(volumes):
                         state[var] = state[var] + values[var] * share / volume
                 # As in RAMSES, a point sets the scalars everywhere.
-                state[layout.energy + 1 :] = values[layout.energy + 1 :]
+                state[layout.ngas :] = values[layout.ngas :]
         return state
 
     def _apply(self, function: UserFunction, state: list[Any], positions: list[np.ndarray], dx: float) -> None:

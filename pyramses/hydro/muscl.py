@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pyramses.compute.launcher import Kernel, Stage
 from pyramses.compute.values import Index, Real, Value, dot, total, vmin, where
 from pyramses.compute.views import Field, Place, Table
-from pyramses.hydro.gas import Gas, Layout, to_primitive
+from pyramses.hydro.gas import Gas, Layout
 from pyramses.hydro.riemann import RIEMANN_SOLVERS, Side
 from pyramses.hydro.slopes import POSITIVITY_PRESERVING, half_slopes
 from pyramses.mesh import tiles
@@ -31,7 +31,15 @@ class Scheme(Layout):
     @property
     def nflux(self) -> int:
         """`pressure_fix` adds two fluxes: the face's velocity, and thermal energy."""
-        return self.nvar + 2 * self.pressure_fix
+        return len(self.flowing) + 2 * self.pressure_fix
+
+    @property
+    def nfluxes(self) -> int:
+        return self.ndim * self.nflux
+
+    @property
+    def nprimitive(self) -> int:
+        return self.nvar
 
     @property
     def needs_corners(self) -> bool:
@@ -53,7 +61,7 @@ class Scheme(Layout):
         return self.ndim * (self.nvar + 1) - 1 + var
 
 
-def _octs_around(near: Table, item: Value, slot: Value) -> Callable[[tuple[int, ...]], Index]:
+def octs_around(near: Table, item: Value, slot: Value) -> Callable[[tuple[int, ...]], Index]:
     """From an offset in octs to the scratch slot there."""
 
     @functools.cache
@@ -67,12 +75,16 @@ def _octs_around(near: Table, item: Value, slot: Value) -> Callable[[tuple[int, 
     return oct_at
 
 
+def prefetch_soon(at: Place, old: Field, octs: Table, count: int) -> None:
+    old.prefetch(octs[vmin(at.item + _SOON, octs.last)], count)
+
+
 def _convert_pass(at: Place, scheme: Scheme, old: Field, octs: Table, primitive: Field, gas: Gas) -> None:
-    old.prefetch(octs[vmin(at.item + _SOON, octs.last)], scheme.nvar)
-    primitive.write(at.slot, to_primitive(old.read(octs[at.item], scheme.nvar), at.ndim, gas))
+    prefetch_soon(at, old, octs, scheme.nvar)
+    primitive.write(at.slot, scheme.to_primitive(old.read(octs[at.item], scheme.nvar), gas))
 
 
-def _fall_pass(at: Place, gravity: Field, octs: Table, primitive: Field, dt: Value) -> None:
+def fall_pass(at: Place, gravity: Field, octs: Table, primitive: Field, dt: Value) -> None:
     """Gravity's share of the half step."""
     for axis in range(at.ndim):
         primitive[at.slot, 1 + axis] = primitive[at.slot, 1 + axis] + 0.5 * dt * gravity[octs[at.item], axis]
@@ -93,7 +105,7 @@ def _trace_pass(
     """Limit the slopes, and advance the primitive variables by half a step."""
     # This pass leaves the memory bus idle, so it fetches the next tile.
     old.prefetch(octs[vmin(at.item + tile_items, octs.last)], scheme.nvar)
-    around, axes, slot = _octs_around(near, at.item, at.slot), range(at.ndim), at.slot
+    around, axes, slot = octs_around(near, at.item, at.slot), range(at.ndim), at.slot
     density, velocity = primitive[slot, 0], primitive.read(slot, at.ndim, first=1)
 
     def limited(var: int) -> list[Real]:
@@ -179,7 +191,7 @@ def _diffusion_pass(
 ) -> None:
     """Colella and Woodward's (1984) viscosity, from the divergence at the corners of each face."""
     slot, item = faces[at.item, 0], faces[at.item, 1]
-    around, terms = _octs_around(near, item, slot), []
+    around, terms = octs_around(near, item, slot), []
     across, along = {-1: 0.5, 0: 0.5}, {-1: 0.25, 0: 0.5, 1: 0.25}
     for component in range(at.ndim):
         stencils = [across if other == axis else along for other in range(at.ndim)]
@@ -213,27 +225,34 @@ def _record_pass(
         register[row, var] = where(adding != 0, register[row, var], 0.0) + crossed
 
 
-def _update_pass(
+def update_pass(
     at: Place, scheme: Scheme, old: Field, new: Field, extra: Field, octs: Table, near: Table, flux: Field, dt_dx: Value
 ) -> None:
     own, above = octs[at.item], [near[at.item, 2 * axis + 1] for axis in range(at.ndim)]
-    for var in range(scheme.nflux):
-        rows = [axis * scheme.nflux + var for axis in range(at.ndim)]
+    for index in range(scheme.nflux):
+        rows = [axis * scheme.nflux + index for axis in range(at.ndim)]
         net = [flux[at.slot, row] - flux.between(at.slot, above[axis], row, axis) for axis, row in enumerate(rows)]
-        if var < scheme.nvar:
-            new[own, var] = old[own, var] + dt_dx * total(net)
+        if index < len(scheme.flowing):
+            new[own, scheme.flowing[index]] = old[own, scheme.flowing[index]] + dt_dx * total(net)
         else:
-            extra[own, var - scheme.nvar] = dt_dx * total(net)
+            extra[own, index - len(scheme.flowing)] = dt_dx * total(net)
+
+
+def level_stages(scheme: Scheme, axis: int) -> list[Stage]:
+    """What follows the fluxes along an axis where levels meet."""
+    return [
+        Stage(_close_pass, (scheme, axis), tiles.CLOSED + axis),
+        Stage(_record_pass, (scheme, axis), tiles.COARSE + axis),
+    ]
 
 
 @functools.cache
 def sweep_kernel(scheme: Scheme) -> Kernel:
-    stages = [Stage(_convert_pass, (scheme,), tiles.LOADED), *[Stage(_fall_pass, (), tiles.LOADED)] * scheme.gravity]
+    stages = [Stage(_convert_pass, (scheme,), tiles.LOADED), *[Stage(fall_pass, (), tiles.LOADED)] * scheme.gravity]
     stages.append(Stage(_trace_pass, (scheme,), tiles.TRACED, split=True))
     for axis in range(scheme.ndim):
         stages.append(Stage(_flux_pass, (scheme, axis), tiles.FACES + axis))
         if scheme.diffusion:
             stages.append(Stage(_diffusion_pass, (scheme, axis), tiles.FACES + axis, split=True))
-        stages.append(Stage(_close_pass, (scheme, axis), tiles.CLOSED + axis))
-        stages.append(Stage(_record_pass, (scheme, axis), tiles.COARSE + axis))
-    return Kernel(scheme.ndim, [*stages, Stage(_update_pass, (scheme,), tiles.OWN)], "sweep")
+        stages += level_stages(scheme, axis)
+    return Kernel(scheme.ndim, [*stages, Stage(update_pass, (scheme,), tiles.OWN)], "sweep")

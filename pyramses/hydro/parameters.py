@@ -7,7 +7,7 @@ from pyramses.hydro.riemann import RIEMANN_SOLVERS
 from pyramses.mesh.parameters import PER_BOUNDARY, PER_LEVEL
 
 MOST_SCALARS = 32
-_MHD = "a solver of magnetohydrodynamics"
+MAGNETIC_SOLVERS = ("hlld", "roe")
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,14 @@ class HydroParameters:
         "muscl",
         "MUSCL-Hancock.",
         choices=("muscl",),
-        lacking={"plmde": "characteristic tracing", "induction": _MHD},
+        lacking={"plmde": "characteristic tracing", "induction": "a field in a given flow"},
     )
     riemann: str = key(
         "hydro_params",
         "llf",
-        "The Riemann solver.",
-        choices=tuple(RIEMANN_SOLVERS),
-        lacking=dict.fromkeys(("hlld", "roe", "upwind", "hydro"), _MHD),
+        "The Riemann solver. With MHD, llf, hll, hlld or roe; without, any but the last two.",
+        choices=(*RIEMANN_SOLVERS, *MAGNETIC_SOLVERS),
+        lacking={name: f"the {name} solver of MHD" for name in ("upwind", "hydro")},
     )
     niter_riemann: int = key("hydro_params", 10, "The most Newton iterations of the exact solver.", least=0, most=1000)
     slope_type: int = key(

@@ -19,7 +19,7 @@ def _van_leer(left: Real, right: Real) -> Real:
     return where(product > 0.0, product / (left + right), 0.0)
 
 
-_ALONG_ONE_AXIS: dict[int, Callable[[Real, Real], Real]] = {
+ALONG_ONE_AXIS: dict[int, Callable[[Real, Real], Real]] = {
     0: lambda left, right: 0.0,
     1: lambda left, right: 0.5 * minmod(left, right),
     2: _generalised_minmod(2.0),
@@ -37,7 +37,7 @@ def half_slopes(slope_type: int, ndim: int, value_at: Callable[[Sequence[int]], 
 
     own = value_at([0] * ndim)
     if slope_type != POSITIVITY_PRESERVING or ndim == 1:
-        limit = _ALONG_ONE_AXIS[slope_type]
+        limit = ALONG_ONE_AXIS[slope_type]
         return [limit(own - beside(axis, -1), beside(axis, 1) - own) for axis in range(ndim)]
     # Suresh (2000): one factor keeps the cell's corners within the range of all its neighbours.
     central = [0.25 * (beside(axis, 1) - beside(axis, -1)) for axis in range(ndim)]

@@ -8,22 +8,26 @@ from pyramses.compute.views import Field, Place
 from pyramses.config.constants import ATOMIC_MASS, HYDROGEN_FRACTION
 from pyramses.config.declare import key
 from pyramses.config.units import Units
-from pyramses.hydro.gas import Gas, kinetic_energy
+from pyramses.hydro.gas import Gas, Layout
 
 
-def kick_pass(at: Place, state: Field, before: Field, gravity: Field, dt: Value, gas: Gas) -> None:
+def kick_pass(at: Place, layout: Layout, state: Field, before: Field, gravity: Field, dt: Value, gas: Gas) -> None:
     """Accelerate the mean of the densities in `state` and `before`, and keep the thermal energy."""
-    old = state.read(at.item, at.ndim + 2)
+    old = state.read(at.item, layout.energy + 1)
     impulse = 0.5 * dt * (vmax(old[0], gas.smallr) + vmax(before[at.item, 0], gas.smallr))
-    new = [old[0], *(old[1 + axis] + impulse * gravity[at.item, axis] for axis in range(at.ndim))]
-    energy = old[-1] - kinetic_energy(old, at.ndim, gas) + kinetic_energy(new, at.ndim, gas)
+    new = [
+        old[0],
+        *(old[1 + axis] + impulse * gravity[at.item, axis] for axis in range(at.ndim)),
+        *old[at.ndim + 1 : -1],
+    ]
+    energy = old[-1] - layout.kinetic_energy(old, gas) + layout.kinetic_energy(new, gas)
     state.write(at.item, [*new[1:], energy], first=1)
 
 
-def centre_work_pass(at: Place, old: Field, new: Field, gravity: Field, dt: Value) -> None:
+def centre_work_pass(at: Place, layout: Layout, old: Field, new: Field, gravity: Field, dt: Value) -> None:
     """A kick after the sweep works on the momentum that the sweep left; the step began with another."""
     change = [old[at.item, 1 + axis] - new[at.item, 1 + axis] for axis in range(at.ndim)]
-    new[at.item, at.ndim + 1] = new[at.item, at.ndim + 1] + 0.5 * dt * dot(change, gravity.read(at.item, at.ndim))
+    new[at.item, layout.energy] = new[at.item, layout.energy] + 0.5 * dt * dot(change, gravity.read(at.item, at.ndim))
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,8 @@ class Polytrope(NamedTuple):
     exponent: float
 
 
-def barotropic_pass(at: Place, form: str, state: Field, polytrope: Polytrope, gas: Gas) -> None:
-    old = state.read(at.item, at.ndim + 1)
+def barotropic_pass(at: Place, layout: Layout, form: str, state: Field, polytrope: Polytrope, gas: Gas) -> None:
+    old = state.read(at.item, layout.ngas)
     density = vmax(old[0], gas.smallr)
     ratio: Real = 1.0 if form == "isothermal" else (density / polytrope.knee) ** polytrope.exponent
     if form == "double_polytrope":
@@ -79,4 +83,4 @@ def barotropic_pass(at: Place, form: str, state: Field, polytrope: Polytrope, ga
     elif form == "custom":
         ratio = where(density < polytrope.knee, 1.0, ratio)
     thermal = density * polytrope.temperature * ratio / (gas.gamma - 1.0)
-    state[at.item, at.ndim + 1] = thermal + kinetic_energy(old, at.ndim, gas)
+    state[at.item, layout.energy] = thermal + layout.cold_energy(old, gas)

@@ -13,7 +13,8 @@ _LEAST_GRAVITY_RATIO = 1e-4  # RAMSES's floor, which shortens the step slightly 
 
 def total_names(layout: Layout) -> list[str]:
     scalars = (f"scalar_mass_{index:02d}" for index in range(layout.nscalar))
-    return ["mass", *layout.conserved_names[1 : layout.energy], "total_energy", *scalars, "kinetic_energy"]
+    energies = ["kinetic_energy", *["magnetic_energy"] * layout.is_magnetic]
+    return ["mass", *layout.conserved_names[1 : layout.energy], "total_energy", *scalars, *energies]
 
 
 def _crossing(courant_factor: Real, ratio: Real) -> Real:
@@ -36,15 +37,12 @@ def survey_pass(
     dx: Value,
     courant_factor: Value,
 ) -> None:
-    """The signal speed is the sum over axes of |v| + c; it is infinite where a cell holds a NaN.
+    """The signal speed is infinite where a cell holds a NaN.
 
     With gravity it is raised, so that a signal which also falls crosses no more of the cell.
     """
     conserved, covered = state.read(at.item, layout.nvar), at.marked(refined[at.item])
-    momentum, per_mass = conserved[1 : layout.energy], 1.0 / vmax(gas.smallr, conserved[0])
-    kinetic = 0.5 * dot(momentum, momentum) * per_mass
-    temperature = vmax(gas.least_temperature, (gas.gamma - 1.0) * (conserved[layout.energy] - kinetic) * per_mass)
-    speed = at.ndim * vsqrt(gas.gamma * temperature) + total([vabs(part) for part in momentum]) * per_mass
+    momentum, speed = conserved[1 : layout.energy], layout.signal_speed(conserved, gas)
     if with_gravity:
         ratio = vmax(
             _LEAST_GRAVITY_RATIO, total([vabs(g) for g in gravity.read(at.item, at.ndim)]) * dx / speed / speed
@@ -52,7 +50,9 @@ def survey_pass(
         speed *= _crossing(courant_factor, _LEAST_GRAVITY_RATIO) / _crossing(courant_factor, ratio)
     fastest.raise_to(0, at.max_over_cells(where(covered, 0.0, where(speed < math.inf, speed, math.inf))))
     if with_totals:
-        for row, density in enumerate([*conserved, kinetic]):
+        kinetic = 0.5 * dot(momentum, momentum) * (1.0 / vmax(gas.smallr, conserved[0]))
+        densities = [*conserved[: layout.energy + 1], *conserved[layout.ngas :], kinetic]
+        for row, density in enumerate([*densities, *layout.field_energies(conserved)]):
             add_exactly(sums, row, at.sum_over_cells(where(covered, 0.0, density)) * volume)
 
 

@@ -113,7 +113,7 @@ class Hdf5Source(Source):
             self._particle_counts = {name: len(group["identity"]) for name, group in groups.items()}
             self.particle_fields = {name: list(group) for name, group in groups.items()}
         self.variables = sorted({name.split("/", 2)[2] for name in names if name.count("/") == 3})  # as field/name
-        self.stored = offered_names(self.variables)
+        self.stored = offered_names(self.variables, self.ndim)
         self.fields = list(self.stored)
         self._first_keys: dict[int, np.ndarray] = {}  # of each level's blocks
 
@@ -138,7 +138,7 @@ class Hdf5Source(Source):
             reading, wanted = _Reading(group), np.ones(-(-self.oct_counts[level] // BLOCK), bool)
             for rows in _pieces(wanted if box is None else self._blocks_in(group, level, box)):
                 read = reading.at(rows)
-                values = {name: primitive(self.stored[name], read, self.attributes) for name in names}
+                values = {name: primitive(name, self.stored, read, self.attributes) for name in names}
                 yield Octs(read("key"), read("refined"), values)
 
     def _blocks_in(self, group: h5py.Group, level: int, box: np.ndarray) -> np.ndarray:

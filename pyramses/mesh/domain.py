@@ -8,6 +8,7 @@ goes with their row, and a wall can pass through a plane. The base level's domai
 A rank's halo reaches one oct past the octs that its box touches, so it depends on the box alone: two
 ranks can work out what they send each other without asking. That halo holds all that an owned oct
 needs: its neighbours, its children, and the coarse cells from which any missing neighbour is interpolated.
+A field on faces needs a second oct, since a missing neighbour takes its faces from the octs beyond it.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from pyramses.parallel.backends import Exchanger
 from pyramses.parallel.ksection import KSection, by_volume, by_weight
 
 LEAN_BITS = 6
-_DEEPEST_REACH = 3  # no halo reaches further into another rank's octs
+_FURTHER_REACH = 2  # what leaning and flux correction can add to a halo
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +46,10 @@ class Domain:
     """One decomposition of the box; into equal volumes unless a `tree` is given."""
 
     def __init__(
-        self, exchanger: Exchanger, boundaries: Boundaries, levels: range, tree: KSection | None = None
+        self, exchanger: Exchanger, boundaries: Boundaries, levels: range, tree: KSection | None = None, reach: int = 1
     ) -> None:
         self.exchanger, self.comm, self.boundaries, self._levels = exchanger, exchanger.comm, boundaries, levels
+        self._reach = reach  # of the halo, in octs
         self.extent = 1 << self._shift(1)  # the box's side
         # Walls between whole base octs make for thinner halos, where there are enough of those.
         coarsest = min(max(levels[0], self.comm.size.bit_length() + 2), levels[-1])
@@ -60,7 +62,7 @@ class Domain:
     def balanced(self, positions: np.ndarray, weights: np.ndarray) -> "Domain":
         """The decomposition that shares out these weights, given by all ranks together."""
         tree = by_weight(self.comm, self.comm.size, self.extent, positions, weights, grain=1 << LEAN_BITS)
-        return Domain(self.exchanger, self.boundaries, self._levels, tree)
+        return Domain(self.exchanger, self.boundaries, self._levels, tree, self._reach)
 
     def positions(self, level: int, coords: np.ndarray) -> np.ndarray:
         corners = coords.astype(np.int64) << self._shift(level)
@@ -88,7 +90,7 @@ class Domain:
             own[:, 1] = _divided_up(boxes[rank, :, 1] >> LEAN_BITS, shift - LEAN_BITS)
             # Flux correction reads the fine octs beside every owned coarse cell.
             end = np.minimum(2 * _divided_up(boxes[..., 1], shift + 1), across)
-        halos = np.stack([touched[..., 0] - 1, end + 1], axis=-1)
+        halos = np.stack([touched[..., 0] - self._reach, end + self._reach], axis=-1)
         halos[(np.diff(boxes) == 0).any(axis=(1, 2))] = 0
         periods = np.where(self.boundaries.periodic, across, 0)
 
@@ -97,5 +99,5 @@ class Domain:
             moved = halos + turns * periods[:, None]
             meets |= np.maximum(moved[..., 0], first) < np.minimum(moved[..., 1], last)
         partners = [(other, halos[other]) for other in np.flatnonzero(meets.all(axis=1)).tolist() if other != rank]
-        margin = np.where(np.diff(boxes[rank]) == self.extent, 0, _DEEPEST_REACH)
+        margin = np.where(np.diff(boxes[rank]) == self.extent, 0, self._reach + _FURTHER_REACH)
         return Extents(periods, own, halos[rank], own + margin * np.array([1, -1]), partners)

@@ -100,13 +100,17 @@ class MeshField:
             numbers=self._numbers,
         )
 
-    def regrid(self, level: Level, coarser: Level, previous: np.ndarray) -> None:
-        """Move to a rebuilt level, whose own octs had the slots `previous` or are new."""
+    def regrid(self, level: Level, coarser: Level, old: Level | None, previous: np.ndarray) -> None:
+        """Move to a rebuilt level, whose own octs had the slots `previous` in `old`, or are new."""
+        self._interpolate(level, coarser, self._carry_over(level, previous))
+
+    def _carry_over(self, level: Level, previous: np.ndarray) -> np.ndarray:
+        """Returns the new octs, which are left unset."""
         new, fresh = self.spare(level), np.flatnonzero(previous == ABSENT)
         if len(fresh) < level.n_own:
             self._carry(level.own, new=new, old=self[level], previous=previous)
         self.swap(level)
-        self._interpolate(level, coarser, fresh)
+        return fresh
 
     def _interpolate(self, level: Level, coarser: Level, slots: np.ndarray) -> None:
         self._prolong(

@@ -19,13 +19,15 @@ from pyramses.parallel.backends import Exchanger
 class Octree:
     """`mesh[number]` is a level. Every rank has the same level numbers, even those it owns nothing of."""
 
-    def __init__(self, exchanger: Exchanger, parameters: MeshParameters, boundaries: Boundaries) -> None:
+    def __init__(
+        self, exchanger: Exchanger, parameters: MeshParameters, boundaries: Boundaries, reach: int = 1
+    ) -> None:
         self.exchanger, self.comm, self.parameters, self.boundaries = exchanger, exchanger.comm, parameters, boundaries
         self.ndim, self.levelmin, self.levelmax = boundaries.ndim, parameters.levelmin, parameters.levelmax
         self.fields: list[MeshField] = []
         self.oct_counts: dict[int, int] = {}  # per level, over all ranks
         self._levels: dict[int, Level] = {}
-        self.domain = Domain(exchanger, boundaries, range(self.levelmin, self.levelmax + 1))
+        self.domain = Domain(exchanger, boundaries, range(self.levelmin, self.levelmax + 1), reach=reach)
 
     def __getitem__(self, number: int) -> Level:
         return self._levels[number]
@@ -124,7 +126,7 @@ class Octree:
         if old and old.n_own and level.number < self.levelmax:
             level.flags[: level.n_own] = np.where(previous == ABSENT, 0, old.flags[previous])
         for field in self.fields:
-            field.regrid(level, coarser, previous)
+            field.regrid(level, coarser, old, previous)
 
     def _drop_levels_past(self, last: int) -> None:
         for number in [number for number in self._levels if number > last]:

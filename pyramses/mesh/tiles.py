@@ -18,7 +18,7 @@ LOADED, TRACED, OWN = 0, 1, 2
 FACES = 3  # every face of an own cell; the second column is the slot's item
 CLOSED = 6  # faces beside a refined cell; the second column is their cell bits
 COARSE = 9  # faces between an own oct and the fringe; the second column is own slot * 2 * ndim + face
-_SPANS = 12
+SPANS = 12
 
 # By dimension. A larger tile repeats less work on its neighbours, but needs more cache.
 TILE_CELLS = {1: 1024, 2: 4096, 3: 8192}
@@ -140,7 +140,7 @@ def tile(level: Level, corners: bool, cells: int) -> Tiles:
     cuts = np.zeros(2 * len(own) // size + 2, np.int64)
     cuts = cuts[: _cut(level.keys, own, size, cuts) if len(own) else 1]
 
-    spans, no_faces = np.zeros((len(cuts) - 1, _SPANS, 2), np.int64), np.empty((0, 2), np.int32)
+    spans, no_faces = np.zeros((len(cuts) - 1, SPANS, 2), np.int64), np.empty((0, 2), np.int32)
     room, count = 3 * len(own) + min(27 * size, level.n_slots), -1
     while count < 0:
         tiles = Tiles(spans, np.empty(room, np.int32), np.empty((room, 2 * ndim), np.uint16), no_faces, 0, 0)

@@ -67,8 +67,8 @@ class Rule:
     def restrict(self, at: Place, children: Sequence[State], numbers: Any) -> State:
         return [mean(values) for values in zip(*children, strict=True)]
 
-    def behind_wall(self, at: Place, inside: State, face: Value, kind: Value, numbers: Any) -> State:
-        """A cell behind the wall on `face`, from the cell that it mirrors or continues."""
+    def behind_wall(self, at: Place, inside: State, at_wall: State, face: Value, kind: Value, numbers: Any) -> State:
+        """A cell behind the wall on `face`, from the cell that it mirrors or continues, and the one at the wall."""
         return inside
 
 
@@ -82,17 +82,21 @@ def beside_father(at: Place, parent: Value, cell: Value, near: Table, axis: int,
     return where(cell >> axis & 1 == side, near[parent, 2 * axis + side], parent)
 
 
+def coarse_states(at: Place, nvar: int, coarse: Field, father: Value, near: Table) -> tuple[State, list[State]]:
+    """Of the cell that an oct fills, and of its neighbours by face."""
+    parent, cell = father_of(at, father)
+    sides: list[State] = []
+    for axis, side in itertools.product(range(at.ndim), (0, 1)):
+        oct_ = beside_father(at, parent, cell, near, axis, side)
+        sides.append([coarse[oct_, var, cell ^ 1 << axis] for var in range(nvar)])
+    return [coarse[parent, var, cell] for var in range(nvar)], sides
+
+
 def prolong_pass(
     at: Place, rule: Rule, slots: Table, fine: Field, coarse: Field, fathers: Table, near: Table, numbers: Any
 ) -> None:
     slot = slots[at.item]
-    parent, cell = father_of(at, fathers[slot])
-    sides: list[State] = []
-    for axis, side in itertools.product(range(at.ndim), (0, 1)):
-        oct_ = beside_father(at, parent, cell, near, axis, side)
-        sides.append([coarse[oct_, var, cell ^ 1 << axis] for var in range(rule.nvar)])
-    centre: State = [coarse[parent, var, cell] for var in range(rule.nvar)]
-    fine.write(slot, rule.prolong(at, centre, sides, numbers))
+    fine.write(slot, rule.prolong(at, *coarse_states(at, rule.nvar, coarse, fathers[slot], near), numbers))
 
 
 def inject_pass(at: Place, nvar: int, fine: Field, coarse: Field, fathers: Table) -> None:
@@ -117,8 +121,8 @@ def image_pass(
     source, bit, kind = near[at.item, face ^ 1], 1 << (face >> 1), kinds[face]
     at_wall = at.cell ^ at.cell & bit | bit * (face & 1)
     cell = where(kind == REFLECTING, at.cell ^ bit, at_wall)
-    inside: State = [field[source, var, cell] for var in range(rule.nvar)]
-    field.write(at.item, rule.behind_wall(at, inside, face, kind, numbers))
+    inside, nearest = (State([field[source, var, one] for var in range(rule.nvar)]) for one in (cell, at_wall))
+    field.write(at.item, rule.behind_wall(at, inside, nearest, face, kind, numbers))
 
 
 def carry_pass(at: Place, nvar: int, new: Field, old: Field, previous: Table) -> None:

@@ -44,6 +44,8 @@ class Dynamics:
         self._density = None
         if gravity.poisson or max(mesh.parameters.m_refine[: mesh.levelmax - mesh.levelmin], default=-1) > -1:
             zoom, gas = settings.read(ZoomParameters), hydro.state if hydro else None
+            if hydro and zoom.ivar_refine > 0:
+                zoom = dataclasses.replace(zoom, ivar_refine=hydro.layout.numbered(zoom.ivar_refine) + 1)
             self._density = Density(mesh, zoom, gravity.parameters.cic_levelmax, self.roster, gas, self._given.smallr)
         self._energy, self._last_steps = EnergyCheck(), [0.0] * (mesh.levelmax + 2)  # by level
         self.longest_steps: dict[int, float] = {}  # by level; zero if the field or a particle is not finite

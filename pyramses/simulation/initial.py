@@ -12,12 +12,15 @@ from pyramses.config.usercode import UserFunction
 from pyramses.cosmology import initial as cosmic
 from pyramses.cosmology.background import Cosmology
 from pyramses.gravity.parameters import BY_MAP, ZoomParameters
-from pyramses.hydro.initial import InitialState
+from pyramses.hydro.initial import FirstField, InitialState
 from pyramses.hydro.solver import HydroSolver
 from pyramses.io.nested_grids import IDENTITIES, FileParameters, Grid, open_grids
 from pyramses.io.particle_list import read_particle_list
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
+from pyramses.mhd.layout import MagneticLayout
+from pyramses.mhd.parameters import MagneticParameters
+from pyramses.mhd.potential import first_field
 from pyramses.parallel.exchange import Delivery
 from pyramses.particles.migration import spread_out
 from pyramses.particles.store import BELOW_ONE, ParticleStore
@@ -36,7 +39,12 @@ class InitialConditions:
     """No file is touched before `open`, so a restart needs none."""
 
     def __init__(
-        self, settings: Settings, mesh: Octree, hydro: HydroSolver | None, function: UserFunction | None
+        self,
+        settings: Settings,
+        mesh: Octree,
+        hydro: HydroSolver | None,
+        function: UserFunction | None,
+        potential: UserFunction | None,
     ) -> None:
         self._settings, self._mesh, self._hydro = settings, mesh, hydro
         self._run, self._zoom = settings.read(RunParameters), settings.read(ZoomParameters)
@@ -46,7 +54,12 @@ class InitialConditions:
         self._grids: dict[int, Grid] = {}
         self.cosmology: Cosmology | None = None
         files = self._gas_from_files if self.is_grafic else None
-        self._gas = InitialState(settings, hydro.layout, hydro.gas, function, files) if hydro else None
+        field = (
+            first_field(settings, hydro.layout, potential)
+            if hydro and isinstance(hydro.layout, MagneticLayout)
+            else FirstField()
+        )
+        self._gas = InitialState(settings, hydro.layout, hydro.gas, function, files, field) if hydro else None
 
     def _listed_folders(self, given: FileParameters) -> list[Path]:
         settings, depth = self._settings, self._mesh.levelmax - self._mesh.levelmin + 1
@@ -96,9 +109,12 @@ class InitialConditions:
                 optional += [cosmic.DISPLACEMENTS, [cosmic.MASSES], [IDENTITIES]]
         else:
             required += [_PLAIN_GAS[0], _PLAIN_GAS[-1]]
-            optional += [[name] for name in _PLAIN_GAS[1:-1]]
+            optional += [[name] for name in (*_PLAIN_GAS[1:-1], *self._field_files())]
         if self._hydro and self.is_grafic:
-            nscalar, marker = self._hydro.layout.nscalar, self._zoom.ivar_refine - self._hydro.layout.scalars.start - 1
+            nscalar, marker = (
+                self._hydro.layout.nscalar,
+                self._hydro.layout.numbered(self._zoom.ivar_refine) - self._hydro.layout.ngas,
+            )
             optional += [[_scalar_file(index)] for index in range(nscalar)]
             required += [_scalar_file(marker)] * (marker >= 0 and self._zoom.var_cut_refine >= 0)
             if (first / _scalar_file(nscalar)).exists():
@@ -128,6 +144,9 @@ class InitialConditions:
         if self._gas and self._hydro:
             self._gas.fill(level, self._mesh.dx(level), self._hydro.state[level])
 
+    def _field_files(self) -> list[str]:
+        return [f"ic_{name.replace('_', '').lower()}" for name in self._hydro.layout.field_names] if self._hydro else []
+
     def _gas_from_files(self, level: Level) -> list[np.ndarray]:
         assert self._hydro
         grid = self._grids[level.number]
@@ -142,7 +161,11 @@ class InitialConditions:
         for var, name in sources.items():
             if (state[var] < 0).any():
                 raise grid.error(name, f"it makes the {'pressure' if var else 'density'} negative")
-        return [*state, *(or_zero(_scalar_file(index)) for index in range(self._hydro.layout.nscalar))]
+        field = [or_zero(name) for name in self._field_files()]
+        if self.cosmology:
+            along_z = np.full((level.n_own, 8), self._settings.read(MagneticParameters).b_ave)
+            field = self._hydro.layout.uniform_field([0.0 * along_z, 0.0 * along_z, along_z])
+        return [*state, *field, *(or_zero(_scalar_file(index)) for index in range(self._hydro.layout.nscalar))]
 
     def flag(self, level: Level, wanted: np.ndarray) -> None:
         """What `m_refine` asks for, with gravity, before there is a density to go by."""
@@ -154,7 +177,7 @@ class InitialConditions:
             chosen = self._grids[level.number].on(level, [_MAP])[0].astype(np.int64) == 1
         elif zoom.ivar_refine > 0 and self._hydro:
             state = self._hydro.state[level][: level.n_own]
-            chosen = state[:, zoom.ivar_refine - 1] > zoom.var_cut_refine * state[:, 0]
+            chosen = state[:, self._hydro.layout.numbered(zoom.ivar_refine)] > zoom.var_cut_refine * state[:, 0]
         wanted |= np.packbits(chosen, axis=1, bitorder="little")[:, 0]
 
     def review(self, stores: Sequence[ParticleStore]) -> None:
@@ -165,6 +188,8 @@ class InitialConditions:
             if abs(mass - 1.0) > _MASS_TOLERANCE:
                 remark = f"the box holds {mass:.3g} of the mass that omega_m stands for, so growth will be wrong"
                 self._settings.notice("initfile", f"{remark}; check pic, hydro, omega_b and the particles' masses")
+        for doubt in self._hydro.doubts() if self._hydro else ():
+            self._settings.notice("a_region", doubt)
         if unused := [grid for number, grid in self._grids.items() if number not in self._mesh.oct_counts]:
             remark = f"nothing is refined to level {unused[0].number}, so {unused[0].folder} is not used"
             self._settings.notice("initfile", f"{remark}; a zoom needs m_refine and ivar_refine")

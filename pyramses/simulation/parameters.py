@@ -17,6 +17,7 @@ from pyramses.io.ways import WriterParameters
 from pyramses.mesh.balance import BalanceParameters
 from pyramses.mesh.boundaries import BoundaryParameters
 from pyramses.mesh.parameters import MeshParameters
+from pyramses.mhd.parameters import MagneticParameters
 from pyramses.parallel.backends import ExchangeParameters
 from pyramses.plugin.discovery import ModuleParameters
 from pyramses.simulation.control import ControlParameters
@@ -30,6 +31,7 @@ class RunParameters:
     poisson: bool = key("run_params", False, "Add gravity.")
     pic: bool = key("run_params", False, "Evolve particles; they need poisson.")
     cosmo: bool = key("run_params", False, "Put the box in an expanding universe, in supercomoving units.")
+    mhd: bool = key("run_params", False, "Give the gas a magnetic field. If not set, it follows from the keys present.")
     ndim: int = key(
         "run_params", 0, "The number of dimensions; 0 infers it from the keys present.", choices=(0, 1, 2, 3)
     )
@@ -86,6 +88,7 @@ DECLARATIONS = (
     GasBoundaries,
     HydroParameters,
     GasRefinement,
+    MagneticParameters,
     ZoomParameters,
     GravityParameters,
     BarotropicParameters,

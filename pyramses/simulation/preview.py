@@ -100,7 +100,7 @@ class Preview(Simulation):
         levelmin, depth = _MINIATURE_LEVELS[mesh.ndim], min(mesh.levelmax - mesh.levelmin, 2)
         keys |= {"levelmin": levelmin, "levelmax": min(levelmin + depth, DEEPEST_LEVEL[mesh.ndim]), "ndim": mesh.ndim}
         keys |= {"nstepmax": 2, "foutput": 2, "output_dir": str(scratch), "output_writer": "gather"}
-        keys |= {"nscalar": self._recorder.parameters["run_params"]["nscalar"]}
+        keys |= {name: self._recorder.parameters["run_params"][name] for name in ("nscalar", "mhd")}
         keys |= {"cic_levelmax": levelmin + 1 if self._settings.read(GravityParameters).cic_levelmax else None}
         keys |= {"initfile": [str(scratch)] if run.pic and run.poisson else None}
         for name, idle in _IDLE_CRITERIA.items():

@@ -50,7 +50,7 @@ class Recorder:
         self.first_totals: Mapping[str, float] = {}
         self.last_totals: Mapping[str, float] = {}
         self.parameters = settings.resolved()
-        self.parameters["run_params"] |= {"ndim": layout.ndim, "nscalar": layout.nscalar}
+        self.parameters["run_params"] |= {"ndim": layout.ndim, "nscalar": layout.nscalar, "mhd": layout.is_magnetic}
         del self.parameters["run_params"]["nrestart"]  # an output is the same whether or not the run was broken
 
     @property

@@ -19,7 +19,7 @@ from pyramses.mesh.octree import Octree
 from pyramses.particles.store import ParticleStore
 
 LATEST = -1
-_FIXED = ("ndim", "nscalar", "levelmin", "boxlen", "hydro", "poisson", "pic", "cosmo")
+_FIXED = ("ndim", "nscalar", "levelmin", "boxlen", "hydro", "poisson", "pic", "cosmo", "mhd")
 
 
 def resume(

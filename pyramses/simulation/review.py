@@ -11,12 +11,15 @@ from pyramses.gravity.parameters import SELF_GRAVITY, GravityParameters, ZoomPar
 from pyramses.hydro.initial import InitialParameters
 from pyramses.hydro.parameters import GasBoundaries, GasRefinement, HydroParameters
 from pyramses.hydro.sources import BarotropicParameters
-from pyramses.mesh.boundaries import OUTFLOW
+from pyramses.io.nested_grids import FileParameters
+from pyramses.mesh.boundaries import IMPOSED, OUTFLOW
 from pyramses.mesh.octree import Octree
+from pyramses.mhd.parameters import MagneticParameters
 from pyramses.simulation.parameters import RunParameters
 
 _REGION_SHAPE = ("x_refine", "y_refine", "z_refine", "a_refine", "b_refine", "exp_refine")
 _GRADIENTS = ("err_grad_d", "err_grad_u", "err_grad_p")
+_FIELD_GRADIENTS = ("err_grad_a", "err_grad_b", "err_grad_c", "err_grad_b2")
 _NEW_POLYTROPE = ("t_eos", "mu_gas", "polytrope_rho", "polytrope_index")
 _LEGACY_POLYTROPE = ("t2_star", "n_star", "g_star", "del_star")
 
@@ -34,7 +37,7 @@ def check_switches(settings: Settings) -> None:
         settings.notice("pic", "there is no initfile, so the run has no particles")
 
 
-def review(settings: Settings, mesh: Octree, has_modules: bool) -> None:
+def review(settings: Settings, mesh: Octree, is_magnetic: bool, has_modules: bool) -> None:
     run, hydro, refinement = settings.read(RunParameters), settings.read(HydroParameters), settings.read(GasRefinement)
     if run.cosmo:
         _check_cosmic_box(settings, mesh)
@@ -49,6 +52,9 @@ def review(settings: Settings, mesh: Octree, has_modules: bool) -> None:
 
     depth = mesh.levelmax - mesh.levelmin
     gradients = [name for name in _GRADIENTS if getattr(refinement, name) >= 0]
+    gradients += [
+        name for name in _FIELD_GRADIENTS if is_magnetic and getattr(settings.read(MagneticParameters), name) >= 0
+    ]
     if not depth and gradients:
         settings.notice(gradients[0], f"levelmax equals levelmin, so there is no effect of {', '.join(gradients)}")
     by_gas = run.hydro and (gradients or (run.poisson and max(refinement.jeans_refine) > 0))
@@ -64,7 +70,7 @@ def review(settings: Settings, mesh: Octree, has_modules: bool) -> None:
             )
         else:
             settings.notice("beta_fix", "beta_fix has no effect without pressure_fix=.true.")
-    for names, is_met, condition in _conditions(settings, mesh, gradients):
+    for names, is_met, condition in _conditions(settings, mesh, is_magnetic, gradients):
         if not is_met and (idle := [name for name in names if settings.given(name)]):
             settings.notice(idle[0], f"without {condition}, there is no effect of {', '.join(idle)}")
 
@@ -73,7 +79,9 @@ def _names(*declarations: type) -> list[str]:
     return [key.name for declaration in declarations for key in keys_of(declaration)]
 
 
-def _conditions(settings: Settings, mesh: Octree, gradients: list[str]) -> list[tuple[Sequence[str], Any, str]]:
+def _conditions(
+    settings: Settings, mesh: Octree, is_magnetic: bool, gradients: list[str]
+) -> list[tuple[Sequence[str], Any, str]]:
     """Keys, whether the run has what they need, and what that is."""
     run, gravity = settings.read(RunParameters), settings.read(GravityParameters)
     barotropic = settings.read(BarotropicParameters)
@@ -85,7 +93,12 @@ def _conditions(settings: Settings, mesh: Octree, gradients: list[str]) -> list[
         (("niter_riemann",), settings.read(HydroParameters).riemann == "exact", "riemann='exact'"),
         (_REGION_SHAPE, settings.given("r_refine"), "r_refine"),
         (("mass_sph", *_names(ZoomParameters)), settings.given("m_refine"), "m_refine"),
-        *(((f"floor_{name[-1]}",), name in gradients, name) for name in _GRADIENTS),
+        *(((name.replace("err_grad", "floor"),), name in gradients, name) for name in _GRADIENTS + _FIELD_GRADIENTS),
+        (_names(MagneticParameters), is_magnetic, "mhd"),
+        (("difmag",), not is_magnetic, "mhd=.false."),
+        (("b_ave",), run.cosmo, "cosmo"),
+        (("a_region", "b_region", "c_region"), settings.read(FileParameters).filetype != "grafic", "regions"),
+        (("a_bound", "b_bound", "c_bound"), IMPOSED in mesh.boundaries.kinds, "an imposed boundary"),
         (("no_inflow",), OUTFLOW in mesh.boundaries.kinds, "an outflow boundary"),
         ([*of_gas, "omega_b"], run.hydro, "hydro"),
         (("jeans_refine", "centred_work", *_names(GravityParameters, ZoomParameters)), run.poisson, "poisson"),

@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pyramses
 from pyramses.compute.cache import cache_folder, monitor
@@ -24,6 +24,8 @@ from pyramses.mesh.boundaries import read_boundaries
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.mesh.parameters import MeshParameters, read_mesh_parameters
+from pyramses.mhd.potential import potential_function
+from pyramses.mhd.solver import MagneticSolver
 from pyramses.parallel import signals
 from pyramses.parallel.backends import ExchangeParameters, Exchanger
 from pyramses.parallel.startup import world
@@ -70,24 +72,33 @@ class Simulation:
         check_switches(settings)
         given, function = settings.read(MeshParameters), initial_function(settings, folder) if self._run.hydro else None
         self._clock = clock = Clock(Background(settings.read(Units), given.mass_sph))
-        layout, self._why_ndim = infer_layout(settings, function, given.boxlen)
+        potential = potential_function(settings, folder)
+        layout, self._why_ndim = infer_layout(settings, function, potential, given.boxlen)
         exchanger = Exchanger(self._comm, settings.read(ExchangeParameters).exchange_method)
         self._mesh = mesh = Octree(
-            exchanger, read_mesh_parameters(settings, layout.ndim), read_boundaries(settings, layout.ndim)
+            exchanger,
+            read_mesh_parameters(settings, layout.ndim),
+            read_boundaries(settings, layout.ndim),
+            reach=1 + (layout.is_magnetic and given.levelmax > given.levelmin),
         )
 
         gravity = GravitySolver(settings, mesh, folder, self._warn) if self._run.poisson else None
-        self._hydro = hydro = (
-            HydroSolver(settings, mesh, layout, gravity.field if gravity else None) if self._run.hydro else None
+        solver: Any = MagneticSolver if layout.is_magnetic else HydroSolver
+        hydro: HydroSolver | None = (
+            solver(settings, mesh, layout, gravity and gravity.field) if self._run.hydro else None
         )
+        self._hydro = hydro
         self._dynamics = dynamics = Dynamics(settings, mesh, gravity, hydro, clock, self._timers) if gravity else None
         fields = [*layout.conserved_names, *layout.primitive_names, *(gravity.field.variables if gravity else ())]
         columns = [*CLOCK_COLUMNS, *total_names(layout), *DYNAMICS_COLUMNS * bool(dynamics)]
         self._modules = ModuleHost(modules, settings, mesh, clock.now, fields, columns)
         self._check_memory()
-        review(settings, mesh, has_modules=bool(modules))
+        review(settings, mesh, layout.is_magnetic, has_modules=bool(modules))
 
-        self._initial, self._schedule = InitialConditions(settings, mesh, hydro, function), Schedule(settings)
+        self._initial, self._schedule = (
+            InitialConditions(settings, mesh, hydro, function, potential),
+            Schedule(settings),
+        )
         if not self._run.nrestart:
             self._open_initial_conditions()
         costs = Costs.of(has_gas=bool(hydro), solves_gravity=bool(gravity and gravity.poisson))
@@ -139,8 +150,7 @@ class Simulation:
         mesh, say = self._mesh, self._log.say
         say(f"{mesh.ndim}-D ({self._why_ndim}), levels {mesh.levelmin} to {mesh.levelmax}; {mesh.boundaries}")
         if self._hydro:
-            scheme = self._hydro.scheme
-            say(f"MUSCL-Hancock, riemann={scheme.riemann}, slope_type={scheme.slope_type}, nscalar={scheme.nscalar}")
+            say(str(self._hydro))
         if self._dynamics:
             say(f"Gravity: {self._dynamics.gravity}")
 

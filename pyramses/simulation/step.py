@@ -81,7 +81,7 @@ class Stepper:
             if dynamics:
                 dynamics.synchronise(level)
         timed("time step")
-        dt = self._time_step(level, longest)
+        dt, first_aexp = self._time_step(level, longest), self._clock.aexp
         self._module_phase("before_finer_levels", level)
 
         if finer := mesh.finer(level):
@@ -95,7 +95,7 @@ class Stepper:
 
         # Finer levels are now at t + dt; this one and the coarser ones are still at the start of their steps.
         if self._hydro:
-            self._advance_gas(self._hydro, level, dt, first_substep=substep == 0)
+            self._advance_gas(self._hydro, level, dt, substep == 0, growth=math.sqrt(self._clock.aexp / first_aexp))
         timed("modules")
         self._modules.run("after_hydro", level, dt)
         self.settle(level)
@@ -105,15 +105,15 @@ class Stepper:
         self.cell_updates += mesh.leaf_cells()[level.number]
         return dt
 
-    def _advance_gas(self, hydro: HydroSolver, level: Level, dt: float, first_substep: bool) -> None:
+    def _advance_gas(self, hydro: HydroSolver, level: Level, dt: float, first_substep: bool, growth: float) -> None:
         background = self._clock.background
         if coarser := self._mesh.coarser(level):
             self._timed("ghosts")
             hydro.state.interpolate_fringe(level, coarser)
         self._timed("hydro sweep")
-        hydro.sweep(level, dt, first_substep)
+        hydro.sweep(level, dt, first_substep, growth)
         self._timed("flux correction")
-        hydro.finish(level, dt, background.hexp)
+        hydro.finish(level, dt, background.hexp, growth)
         hydro.apply_equation_of_state(level, background.units, background.mean_gas_density)
 
     def settle(self, level: Level) -> None:

@@ -191,7 +191,7 @@ class Collector:
         owners = self._owners(keys, level)
         order = np.lexsort([keys, owners])
         read = functools.cache(lambda name: deliver(share.read(name, rows)[repeats])[order])
-        values = {name: primitive(stored, read, source.attributes) for name, stored in source.stored.items()}
+        values = {name: primitive(name, source.stored, read, source.attributes) for name in source.stored}
         values["potential"] = (
             values.get("potential", np.zeros((len(keys), 1 << self._ndim))) / source.attributes["boxlen"]
         )

@@ -57,7 +57,7 @@ class RamsesSource(Source):
             self._read_sidecar(folder / texts.SIDECAR)
         if self.parameters.get("poisson_params", {}).get("gravity_type", 0) > 0 and "potential" in self.fields:
             self.fields.remove("potential")  # a given field has none; the file holds zeros
-        self.variables = sorted(stored_names(self.fields))
+        self.variables = sorted(stored_names(self.fields, self.ndim))
         names = [name for name in self._particle_types if name not in _UNLISTED]
         self.particle_fields = dict.fromkeys(self.particle_counts, names + ["last_step"] * ("levelp" in names))
 
@@ -116,7 +116,13 @@ class RamsesSource(Source):
         switches = {"hydro": has_gas, "poisson": "grav" in self._variables, "pic": bool(self._particle_types)}
         scalars = sum(name == "metallicity" or name.startswith("scalar_") for name in self.fields)
         self.parameters = {
-            "run_params": {"ndim": header.ndim, "nscalar": scalars, "cosmo": is_cosmic, **switches},
+            "run_params": {
+                "ndim": header.ndim,
+                "nscalar": scalars,
+                "cosmo": is_cosmic,
+                "mhd": "B_x_left" in self.fields,
+                **switches,
+            },
             "amr_params": mesh,
             "hydro_params": gas,
             "poisson_params": {"gravity_type": typed["gravity_type"]} if "gravity_type" in typed else {},
