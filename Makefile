@@ -19,9 +19,9 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# make benchmark RAMSES=/path/to/ramses3d
+# make benchmark RAMSES=/path/to/ramses3d RAMSES_MHD=/path/to/ramses3d_mhd
 benchmark: $(READY)
-	$(BIN)/python tools/benchmark.py $(if $(RAMSES),--ramses "$(RAMSES)")
+	$(BIN)/python tools/benchmark.py $(if $(RAMSES),--ramses "$(RAMSES)") $(if $(RAMSES_MHD),--ramses-mhd "$(RAMSES_MHD)")
 
 docs: $(READY)
 	$(BIN)/python tools/namelist_reference.py

@@ -89,14 +89,14 @@ def warmed(case: str, *settings: str, ranks: int = 1) -> Measured:
 
 
 def speed(arguments: argparse.Namespace) -> None:
-    for case in ("uniform", "blast_amr", *COSMIC):
+    for case in ("uniform", "blast_amr", "mhd_amr", *COSMIC):
         ours = warmed(case)
         line = (
             f"speed    {case:10s} {ours.seconds:6.1f} s, {ours.rate:.1f} M cells/s, {ours.peak_bytes / 2**20:.0f} MiB"
         )
-        if arguments.ramses:
+        if peer := arguments.ramses_mhd if case == "mhd_amr" else arguments.ramses:
             with folder_with(case) as folder:
-                theirs = measure([arguments.ramses, "run.nml"], folder, {})
+                theirs = measure([peer, "run.nml"], folder, {})
             line += f"; RAMSES {theirs.seconds:.1f} s: {theirs.seconds / ours.seconds:.1f}x"
         print(line)
         if arguments.timers:
@@ -197,6 +197,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--ramses", type=os.path.abspath, help="a 3-D hydro RAMSES executable, run on one core")
+    parser.add_argument("--ramses-mhd", type=os.path.abspath, help="the same, built with SOLVER=mhd")
     parser.add_argument("--ranks", type=int, default=2, help="for the parts that compare rank counts (default: 2)")
     parser.add_argument("--timers", action="store_true", help="also print each speed case's timer table")
     arguments = parser.parse_args()

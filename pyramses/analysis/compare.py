@@ -36,7 +36,7 @@ def _measured(name: str, pairs: Iterator[tuple[np.ndarray, np.ndarray]], period:
 
 def _with_vector_scales(differences: Sequence[Difference]) -> list[Difference]:
     """A component that is zero but for round-off is judged by the vector's other ones."""
-    vectors = [re.sub(r"_[xyz]$", "", one.name) for one in differences]
+    vectors = [re.sub(r"_[xyz](_left|_right)?$", "", one.name) for one in differences]
     return [
         one._replace(scale=max(other.scale for other, its in zip(differences, vectors, strict=True) if its == vector))
         for one, vector in zip(differences, vectors, strict=True)

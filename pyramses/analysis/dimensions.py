@@ -1,13 +1,16 @@
 """What the code unit of each field is in cgs."""
 
+import math
 import re
 from collections.abc import Mapping
 
 from pyramses.config.errors import PyramsesError
 
 # The powers of density, length and time
-_POWERS = {
-    r"temperature|mach|level|levelp|identity|metallicity|scalar_\d+": (0, 0, 0),
+MAGNETIC = (0.5, 1, -1)
+_POWERS: dict[str, tuple[float, int, int]] = {
+    r"B(_[xyz](_left|_right)?)?": MAGNETIC,
+    r"temperature|mach|beta|div_B|level|levelp|identity|metallicity|scalar_\d+": (0, 0, 0),
     r"[xyz]|dx|position_[xyz]": (0, 1, 0),
     r"density|total_density": (1, 0, 0),
     r"mass": (1, 3, 0),
@@ -19,7 +22,7 @@ _POWERS = {
 }
 
 
-def powers_of(name: str) -> tuple[int, int, int] | None:
+def powers_of(name: str) -> tuple[float, int, int] | None:
     """Of density, length and time; None for a field whose meaning is not known, such as a module's."""
     return next((powers for pattern, powers in _POWERS.items() if re.fullmatch(pattern, name)), None)
 
@@ -29,4 +32,5 @@ def cgs_unit(units: Mapping[str, float], name: str) -> float:
         raise PyramsesError(
             f"the unit of {name} is not known\n  Read it in code units, and scale it by snapshot.units."
         )
-    return units["density"] ** powers[0] * units["length"] ** powers[1] * units["time"] ** powers[2]
+    gauss = math.sqrt(4.0 * math.pi) if powers == MAGNETIC else 1.0
+    return gauss * units["density"] ** powers[0] * units["length"] ** powers[1] * units["time"] ** powers[2]

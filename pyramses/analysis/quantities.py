@@ -1,5 +1,6 @@
 """What can be drawn of the cells: their fields, and a few that follow from those."""
 
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -8,9 +9,34 @@ from pyramses.analysis.arrays import geometry_names, leaves_of, no_such_field
 from pyramses.config.errors import InputError
 from pyramses.config.units import Units
 from pyramses.io.source import Source
+from pyramses.io.variables import FACE_FIELDS
 
 Leaves = dict[str, np.ndarray]
 _Formula = tuple[list[str], Callable[[Leaves], np.ndarray]]  # what it needs, and how
+
+
+def _magnetic(source: Source) -> dict[str, _Formula]:
+    if not set(FACE_FIELDS) <= set(source.fields):
+        return {}
+
+    def component(axis: str, cells: Leaves) -> np.ndarray:
+        return 0.5 * (cells[f"B_{axis}_left"] + cells[f"B_{axis}_right"])
+
+    def strength(cells: Leaves) -> np.ndarray:
+        return np.sqrt(sum(component(axis, cells) ** 2 for axis in "xyz"))
+
+    def over(values: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        return np.divide(values, scale, out=np.full(len(scale), np.nan), where=scale > 0)
+
+    def divergence(cells: Leaves) -> np.ndarray:
+        return over(abs(sum(cells[f"B_{axis}_right"] - cells[f"B_{axis}_left"] for axis in "xyz")), strength(cells))
+
+    return {
+        **{f"B_{axis}": ([f"B_{axis}_left", f"B_{axis}_right"], functools.partial(component, axis)) for axis in "xyz"},
+        "B": (FACE_FIELDS, strength),
+        "beta": (["pressure", *FACE_FIELDS], lambda cells: over(2.0 * cells["pressure"], strength(cells) ** 2)),
+        "div_B": (FACE_FIELDS, divergence),
+    }
 
 
 def _derived(source: Source) -> Mapping[str, _Formula]:
@@ -25,7 +51,7 @@ def _derived(source: Source) -> Mapping[str, _Formula]:
     def sound(cells: Leaves) -> np.ndarray:
         return np.sqrt(given["gamma"] * np.maximum(cells["pressure"], 1e-300) / cells["density"])
 
-    return {
+    return _magnetic(source) | {
         "temperature": (["density", "pressure"], lambda cells: kelvin * cells["pressure"] / cells["density"]),
         "speed": (velocity, speed),
         "mach": (["density", "pressure", *velocity], lambda cells: speed(cells) / sound(cells)),

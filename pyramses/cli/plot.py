@@ -56,7 +56,13 @@ def _parser() -> Parser:
         metavar="FILE",
         help=f"a {', '.join(_PICTURES)}, or an animation: {', '.join(_ANIMATIONS)}",
     )
-    add("--field", nargs="+", default=[], metavar="NAME", help="a panel for each; also temperature, speed, mach, level")
+    add(
+        "--field",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="a panel for each; also temperature, speed, B and more",
+    )
     add("--axis", choices=("x", "y", "z"), default="z", help="the line of sight (default: z)")
     add(
         "--centre",

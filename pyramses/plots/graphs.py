@@ -7,7 +7,7 @@ import numpy as np
 
 from pyramses.analysis.arrays import no_such_field
 from pyramses.analysis.power import power_spectrum
-from pyramses.analysis.quantities import leaves
+from pyramses.analysis.quantities import leaves, quantity_names
 from pyramses.analysis.radial import cell_profile, particle_profile
 from pyramses.analysis.view import View
 from pyramses.config.errors import InputError, PyramsesError
@@ -21,9 +21,14 @@ _LINEAR_SHELLS, _LOG_SHELLS = 128, 40
 _PHASE_BINS = 160
 
 
+def _usual_along_x(source: Source) -> list[str]:
+    usual = ["density", "velocity_x", "pressure", *["velocity_y", "B_y"] * ("B_y_left" in source.fields), "level"]
+    return [name for name in usual if name in quantity_names(source)]
+
+
 def _along_x(source: Source, options: Options) -> Frame:
     scales, panels = Scales(source, options.in_code_units), []
-    length, names = scales.length("x", source.attributes["boxlen"]), options.fields or [*source.fields[:3], "level"]
+    length, names = scales.length("x", source.attributes["boxlen"]), options.fields or _usual_along_x(source)
     pieces = [cells for _, cells in leaves(source, names)]
     x = np.concatenate([cells["x"] for cells in pieces])
     order, middle = np.argsort(x), (centre_of(source, options) or [0.5 * source.attributes["boxlen"]])[0]
@@ -149,6 +154,7 @@ def history(path: Path, options: Options) -> Frame:
     energies = {
         "gas": "total_energy",
         "gas, kinetic": "kinetic_energy",
+        "gas, magnetic": "magnetic_energy",
         "particles": "particle_kinetic_energy",
         "potential": "potential_energy",
     }

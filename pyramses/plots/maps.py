@@ -14,7 +14,7 @@ from pyramses.plots.panels import Axis, Box, Frame, Map, Options
 from pyramses.plots.scales import Scale, Scales
 from pyramses.plots.smoothing import column_density
 
-_PALETTES = {r"density": "magma", r"temperature|pressure": "inferno", r"(velocity|acceleration)_.": "RdBu_r"}
+_PALETTES = {r"density": "magma", r"temperature|pressure": "inferno", r"(velocity|acceleration|B)_.*": "RdBu_r"}
 _MOST_CELLS_DRAWN = 140  # across the picture; the edges of smaller ones would blacken it
 
 
@@ -50,7 +50,7 @@ class _Canvas:
 
     def mean(self, name: str, weight: str) -> Map:
         palette = next((palette for pattern, palette in _PALETTES.items() if re.fullmatch(pattern, name)), "viridis")
-        is_log = False if name.startswith(("scalar_", "velocity_", "acceleration_", "level")) else None
+        is_log = False if name.startswith(("scalar_", "velocity_", "acceleration_", "B_", "level")) else None
         return self.map(image_of(self.source, self.view, name, weight), self.scales.field(name), palette, is_log)
 
     def frame(self, *panels: Map) -> Frame:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from pyramses.analysis.dimensions import cgs_unit, powers_of
+from pyramses.analysis.dimensions import MAGNETIC, cgs_unit, powers_of
 from pyramses.config.constants import MEGAYEAR, PARSEC
 from pyramses.config.units import Units
 from pyramses.io.source import Source
@@ -11,7 +11,8 @@ from pyramses.io.source import Source
 _LENGTHS = {"cm": 1.0, "km": 1e5, "au": 1.495978707e13, "pc": PARSEC, "kpc": 1e3 * PARSEC, "Mpc": 1e6 * PARSEC}
 _TIMES = {"s": 1.0, "yr": 1e-6 * MEGAYEAR, "kyr": 1e-3 * MEGAYEAR, "Myr": MEGAYEAR, "Gyr": 1e3 * MEGAYEAR}
 # By the powers of density, length and time
-_SHOWN = {
+_SHOWN: dict[tuple[float, int, int], tuple[float, str]] = {
+    MAGNETIC: (1e-6, "μG"),
     (1, 0, 0): (1.0, "g cm$^{-3}$"),
     (1, 1, 0): (1.0, "g cm$^{-2}$"),
     (0, 1, -1): (1e5, "km s$^{-1}$"),
@@ -19,6 +20,7 @@ _SHOWN = {
     (0, 2, -2): (1e10, "km$^2$ s$^{-2}$"),
     (0, 1, -2): (1.0, "cm s$^{-2}$"),
 }
+_TITLES = {"mach": "Mach number", "B": "Magnetic field", "beta": "Plasma β", "div_B": "|div B| dx / |B|"}
 
 
 class Scale(NamedTuple):
@@ -35,7 +37,7 @@ def as_text(words: str) -> str:
 
 def title_of(name: str) -> str:
     words = re.sub(r"_(?=[xyz]$)", " along ", name).replace("_", " ")
-    return "Mach number" if name == "mach" else as_text(words[:1].upper() + words[1:])
+    return _TITLES.get(name) or as_text(words[:1].upper() + words[1:])
 
 
 def _fitting(units: dict[str, float], size: float) -> str:

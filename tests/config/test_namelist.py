@@ -104,7 +104,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
         ("n(1)=1", "n is not an array"),
         ("colour='gren'", "Did you mean 'green'"),
         ("colour='mauve'", "asks for dyeing, which pyramses lacks"),
-        ("b_region=1", "asks for magnetohydrodynamics"),
+        ("prad_region=1", "asks for non-thermal energies"),
         ("x=5/3", "ends &G, but '3' follows"),
         ("s=/data/ic", "Put a path in quotes"),
         ("s='open", "quote is not closed"),
