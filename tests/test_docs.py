@@ -1,5 +1,6 @@
 """The docs' code runs, and their tables of keys are current."""
 
+import math
 import os
 import re
 import runpy
@@ -79,6 +80,13 @@ def test_the_gravity_function(tmp_path):
     keys = {"poisson": True, "gravity_type": 1, "gravity_function": "field.py:pull", "levelmin": 3, "levelmax": 3}
     cells = run(tmp_path, **blast(2), **keys, **steps(1)).cells
     assert cells["acceleration_y"] == pytest.approx(0.5 - cells["y"])
+
+
+def test_the_vector_potential(tmp_path):
+    (tmp_path / "start.py").write_text(snippets("docs/mhd.md")[0])
+    keys = {"nregion": 1, "d_region": 1.0, "p_region": 1.0, "levelmin": 7, "levelmax": 7, "nstepmax": 0}
+    run(tmp_path, **keys, vector_potential="start.py:loop")
+    assert history(tmp_path)["magnetic_energy"][0] == pytest.approx(0.5 * 0.1**2 * math.pi * 0.3**2, rel=0.02)
 
 
 def test_the_module(tmp_path):

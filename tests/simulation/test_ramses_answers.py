@@ -4,11 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import snapshots
+from support import ROOT, snapshots
 
 import pyramses
 
 CASES = sorted(Path(__file__).with_name("ramses_answers").glob("*.nml"))
+MAGNETIC = sorted((ROOT / "tests/mhd/ramses_answers").glob("*.nml"))
+CASES += [path if path.stem == "blast2d" else pytest.param(path, marks=pytest.mark.long) for path in MAGNETIC]
 
 
 @pytest.mark.parametrize("namelist", CASES, ids=lambda path: path.stem)
