@@ -146,9 +146,9 @@ def sweep_kernel(scheme: MagneticScheme) -> Kernel:
         Stage(convert_pass, (scheme,), tiles.LOADED),
         *[Stage(muscl.fall_pass, (), tiles.LOADED)] * scheme.gravity,
     ]
-    stages += [Stage(one, (scheme,), tiles.LOADED, split=True) for one in (first_emf_pass, face_pass, trace_pass)]
+    stages += [Stage(one, (scheme,), tiles.LOADED) for one in (first_emf_pass, face_pass, trace_pass)]
     for axis in range(scheme.ndim):
-        stages += [Stage(_flux_pass, (scheme, axis), tiles.FACES + axis, split=True), *muscl.level_stages(scheme, axis)]
-    stages += [Stage(_emf_pass, (scheme, edge), EDGES + edge, split=True) for edge in range(len(scheme.edges))]
+        stages += [Stage(_flux_pass, (scheme, axis), tiles.FACES + axis), *muscl.level_stages(scheme, axis)]
+    stages += [Stage(_emf_pass, (scheme, edge), EDGES + edge) for edge in range(len(scheme.edges))]
     stages += [Stage(_rim_pass, (scheme,), RIM), Stage(muscl.update_pass, (scheme,), tiles.OWN)]
     return Kernel(scheme.ndim, [*stages, Stage(_induction_pass, (scheme,), tiles.OWN)], "magnetic_sweep")
