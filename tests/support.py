@@ -72,7 +72,7 @@ def snapshots(folder):
 
 
 def fortran_run(name, folder):
-    """Two outputs that Fortran RAMSES (commit 87c803b) wrote on 3 ranks, unpacked into a folder beside run.nml."""
+    """Outputs of Fortran RAMSES (commit 87c803b), unpacked beside run.nml. hydro and cosmo are from 3 ranks."""
     stored = ROOT / "tests/io/ramses_outputs"
     with tarfile.open(stored / f"{name}.tar.xz") as archive:
         archive.extractall(folder, filter="data")

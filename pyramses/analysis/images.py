@@ -8,6 +8,8 @@ from pyramses.analysis.quantities import Leaves, leaves
 from pyramses.analysis.view import View
 from pyramses.io.source import Source
 
+_SLIVER = 1e-9  # of a pixel: an overlap that is only round-off
+
 
 def cells_in(source: Source, view: View, names: Sequence[str]) -> Iterator[tuple[float, Leaves]]:
     """Pieces as `leaves` has them, with each cell's lower corner in the image, `across` and `up`, and its `path`."""
@@ -55,13 +57,18 @@ def _add_large(image: np.ndarray, corners: list[np.ndarray], side: float, values
 
 def image_of(source: Source, view: View, name: str, weight: str | None) -> np.ndarray:
     """`[up, across]`: the integral along the line of sight, or with a weight, the mean. "volume" weighs evenly."""
-    sums, weights = np.zeros((2, view.pixels, view.pixels))
+    sums, weights, broken = np.zeros((3, view.pixels, view.pixels))
     names = [name] if weight in (None, "volume") else [name, str(weight)]
     for dx, cells in cells_in(source, view, names):
         add = _add_small if dx <= view.pixel else _add_large
         corners = [cells["up"] / view.pixel, cells["across"] / view.pixel]
         weighed = cells["path"] * cells[names[1]] if names[1:] else cells["path"]
-        add(sums, corners, dx / view.pixel, weighed * cells[name])
+        values = cells[name]
+        if not (is_finite := np.isfinite(values) & np.isfinite(weighed)).all():  # they must spoil only their own pixels
+            add(broken, corners, dx / view.pixel, 1.0 - is_finite)
+            values, weighed = np.where(is_finite, values, 0.0), np.where(is_finite, weighed, 0.0)
+        add(sums, corners, dx / view.pixel, weighed * values)
         if weight:
             add(weights, corners, dx / view.pixel, weighed)
+    sums[broken > _SLIVER] = np.nan
     return np.divide(sums, weights, out=np.full_like(sums, np.nan), where=weights != 0) if weight else sums

@@ -42,14 +42,14 @@ def _magnetic(source: Source) -> dict[str, _Formula]:
 def _derived(source: Source) -> Mapping[str, _Formula]:
     if "pressure" not in source.fields:
         return {}
-    given, velocity = source.attributes, [f"velocity_{axis}" for axis in "xyz"[: source.ndim]]
+    given, velocity = source.attributes, [name for name in source.fields if name.startswith("velocity_")]
     kelvin = Units(given["units_density"], given["units_length"], given["units_time"]).kelvin
 
     def speed(cells: Leaves) -> np.ndarray:
         return np.sqrt(sum(cells[name] ** 2 for name in velocity))
 
     def sound(cells: Leaves) -> np.ndarray:
-        return np.sqrt(given["gamma"] * np.maximum(cells["pressure"], 1e-300) / cells["density"])
+        return np.sqrt(given["gamma"] * np.where(cells["pressure"] > 0, cells["pressure"], np.nan) / cells["density"])
 
     return _magnetic(source) | {
         "temperature": (["density", "pressure"], lambda cells: kelvin * cells["pressure"] / cells["density"]),
@@ -62,6 +62,15 @@ def quantity_names(source: Source) -> list[str]:
     return [*source.fields, *_derived(source), "level"]
 
 
+def finite_leaves(
+    source: Source, names: Sequence[str], box: np.ndarray | None = None
+) -> Iterator[tuple[float, Leaves]]:
+    """`leaves`, without the cells where a quantity is not a number, and with no empty piece."""
+    for dx, cells in leaves(source, names, box):
+        if (kept := np.all([np.isfinite(cells[name]) for name in names], axis=0)).any():
+            yield dx, {name: values[kept] for name, values in cells.items()}
+
+
 def leaves(source: Source, names: Sequence[str], box: np.ndarray | None = None) -> Iterator[tuple[float, Leaves]]:
     """Pieces of one cell size each, with the centres and some quantities. They may reach beyond the box."""
     derived = {name: formula for name, formula in _derived(source).items() if name in names}
@@ -71,5 +80,6 @@ def leaves(source: Source, names: Sequence[str], box: np.ndarray | None = None) 
     for level in source.oct_counts:
         for octs in source.octs(level, sorted(needed & set(source.fields)), box):
             cells = leaves_of(source, level, octs, sorted(needed))
-            cells |= {name: formula(cells) for name, (_, formula) in derived.items()}
+            with np.errstate(all="ignore"):
+                cells |= {name: formula(cells) for name, (_, formula) in derived.items()}
             yield source.attributes["boxlen"] * 0.5**level, cells

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyramses.analysis.quantities import leaves
+from pyramses.analysis.quantities import finite_leaves
 from pyramses.io.source import Source, position_names
 from pyramses.mesh.morton import encode
 
@@ -39,7 +39,7 @@ def cell_profile(source: Source, name: str, centre: np.ndarray, edges: np.ndarra
     weights, radii, sums = np.zeros((3, len(edges) + 1))
     least, most = np.full(len(sums), np.inf), np.full(len(sums), -np.inf)
     names = [name] if weight == "volume" else [name, weight]
-    for dx, cells in leaves(source, names, _box(source, centre, edges[-1])):
+    for dx, cells in finite_leaves(source, names, _box(source, centre, edges[-1])):
         radius = _distances(source, [cells[axis] for axis in "xyz"[: source.ndim]], centre)
         shells, weighed = np.searchsorted(edges, radius, "right"), dx**source.ndim * cells.get(weight, 1.0)
         for total, values in ((weights, np.ones(len(radius))), (radii, radius), (sums, cells[name])):
@@ -73,8 +73,8 @@ def densest_point(source: Source) -> np.ndarray:
     """The cell of densest gas; without gas, the particles' centre in the finest cube that holds the most mass."""
     if "density" not in source.fields:
         return _densest_particles(source)
-    best: Mapping[str, float] = {"density": -np.inf}
-    for _, cells in leaves(source, ["density"]):
+    best: Mapping[str, float] = {"density": -np.inf} | dict.fromkeys("xyz", 0.0)
+    for _, cells in finite_leaves(source, ["density"]):
         if cells["density"].max(initial=-np.inf) > best["density"]:
             best = {name: values[cells["density"].argmax()] for name, values in cells.items()}
     return np.array([best[axis] for axis in "xyz"[: source.ndim]])

@@ -10,6 +10,7 @@ from pyramses.config.errors import PyramsesError
 from pyramses.io.source import Source
 
 MOST_PIXELS = 8192
+_NARROWEST = 1e-11  # of the box; far below the finest cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,10 @@ class View:
                 middle.shape != (ndim,) or not ((middle >= 0) & (middle <= boxlen)).all(),
                 f"the centre needs {ndim} coordinates within the box, whose side is {boxlen:g}",
             ),
-            (not 0 < width <= boxlen, f"the width must be above 0 and at most the box's side, {boxlen:g}"),
+            (
+                not _NARROWEST * boxlen < width <= boxlen,
+                f"the width must be above {_NARROWEST * boxlen:.1g} and at most the box's side, {boxlen:g}",
+            ),
             (not 0 <= depth <= boxlen, f"the depth must be from 0 to the box's side, {boxlen:g}"),
             (not 1 <= pixels <= MOST_PIXELS, f"an image has 1 to {MOST_PIXELS} pixels a side"),
         ):

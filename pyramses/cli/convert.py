@@ -15,7 +15,7 @@ from pyramses.io.hdf5 import Hdf5Source
 from pyramses.io.layout import output_folder
 from pyramses.io.opening import open_output, outputs_named
 from pyramses.io.ramses.collector import MOST_DOMAINS
-from pyramses.io.ramses.source import RamsesSource, info_files
+from pyramses.io.ramses.source import ORIGIN, RamsesSource, info_files
 from pyramses.io.source import Source
 from pyramses.parallel.startup import world
 from pyramses.simulation.parameters import DEFAULTS
@@ -51,7 +51,10 @@ def _plan(path: Path, given: argparse.Namespace) -> tuple[Source, int, Path] | N
     if given.into and os.path.lexists(target):
         raise InputError(str(target), "this is in the way", "Move it, or name another folder with --into.")
     if not given.into and info_files(folder) and any(folder.glob("data_*.h5")):
-        print(f"{folder} has both formats already")
+        print(
+            f"{folder} has both formats already"
+            + "; to convert it again, delete its HDF5 file" * (ORIGIN in source.run_state)
+        )
         return None
     if isinstance(source, RamsesSource):
         source.survey()

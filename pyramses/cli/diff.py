@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pyramses.analysis.arrays import no_such_field
 from pyramses.analysis.compare import Comparison, field_names
-from pyramses.cli.parser import Parser, ranged
+from pyramses.cli.parser import Parser, ranged, reclaim_paths
 from pyramses.config.errors import PyramsesError
-from pyramses.io.opening import open_output
+from pyramses.io.opening import last_output, open_output
 
 _DESCRIPTION = """Compare two outputs, each in either format. The exit status is 0 if they are the same within the
 tolerance, 1 if they differ, and 2 if one cannot be read."""
@@ -19,7 +19,7 @@ _EXAMPLES = """examples:
 
 def _parser() -> Parser:
     parser = Parser("pyramses diff", _DESCRIPTION, _EXAMPLES)
-    parser.add_argument("outputs", nargs=2, type=Path, metavar="OUTPUT", help="a folder, an HDF5 file or an info file")
+    parser.add_argument("outputs", nargs="*", metavar="OUTPUT", help="two; a run's folder stands for its last")
     parser.add_argument(
         "--tolerance",
         type=ranged(float, 0, math.inf),
@@ -34,7 +34,9 @@ def _parser() -> Parser:
 def main(words: Sequence[str]) -> int:
     if not (given := _parser().parse(words)):
         return 0
-    first, second = map(open_output, given.outputs)
+    if len(paths := given.outputs + reclaim_paths(given.fields)) != 2:
+        _parser().error(f"it takes two outputs, and is given {len(paths)}")
+    first, second = (open_output(last_output(Path(path))) for path in paths)
     known = list(dict.fromkeys([*field_names(first), *field_names(second)]))
     if unknown := [name for name in given.fields if name not in known]:
         raise PyramsesError(no_such_field(unknown[0], known))

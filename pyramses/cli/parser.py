@@ -1,6 +1,7 @@
 """What the commands' argument parsers share."""
 
 import argparse
+import os
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
@@ -26,6 +27,14 @@ class Parser(argparse.ArgumentParser):
             return self.parse_intermixed_args(words)
         except SystemExit:  # --help or --version has been answered
             return None
+
+
+def reclaim_paths(values: list[str] | None) -> list[str]:
+    """Take off the outputs that an option of many values has swallowed, as in `--field density output_00002`."""
+    paths: list[str] = []
+    while values and len(values) > 1 and os.path.exists(values[-1]):
+        paths.insert(0, values.pop())
+    return paths
 
 
 def ranged(kind: type, least: float, most: float) -> Callable[[str], float]:

@@ -7,11 +7,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pyramses.analysis.view import MOST_PIXELS
-from pyramses.cli.parser import Parser, ranged
+from pyramses.cli.parser import Parser, ranged, reclaim_paths
 from pyramses.config.declare import closest
 from pyramses.config.errors import InputError, PyramsesError
-from pyramses.io.layout import outputs_in
-from pyramses.io.opening import open_output, outputs_named
+from pyramses.io.opening import last_output, open_output, outputs_named
 from pyramses.io.source import Source
 from pyramses.plots.panels import Frame, Options
 
@@ -143,6 +142,8 @@ def _check(given: argparse.Namespace) -> None:
         check_palette(given.cmap)
     if given.range and not given.range[0] < given.range[1]:
         raise PyramsesError("--range takes the lower end first")
+    if given.range and given.scale == "log" and given.range[0] <= 0:
+        raise PyramsesError("with --scale log, --range must be above 0")
     if given.output:
         if given.output.suffix.lower() not in _PICTURES + _ANIMATIONS:
             raise InputError(str(given.output), f"the name must end in one of {', '.join(_PICTURES + _ANIMATIONS)}")
@@ -152,6 +153,7 @@ def _check(given: argparse.Namespace) -> None:
 def main(words: Sequence[str]) -> int:
     if not (given := _parser().parse(words)):
         return 0
+    given.words += reclaim_paths(given.field) + reclaim_paths(given.centre)
     _check(given)
     from pyramses.plots import files, graphs
     from pyramses.plots.drawing import Look
@@ -163,13 +165,13 @@ def main(words: Sequence[str]) -> int:
     if kind == "history":
         frames = [graphs.history(path, options) for path in paths]
     else:
-        paths = outputs_named(paths) if is_animated else [[path, *outputs_in(path).values()][-1] for path in paths]
+        paths = outputs_named(paths) if is_animated else list(map(last_output, paths))
         kind = kind or _suitable_kind(open_output(paths[0]), options.fields)
         frames = [_maker(kind)(open_output(path), options) for path in paths]
     target = given.output or Path(f"{kind}.png")
     if is_animated:
         files.save_animation(target, frames, look, given.fps)
-        print(f"Wrote {target}, with {len(frames)} frames")
+        print(f"Wrote {target}, with {len(frames)} frame" + "s" * (len(frames) > 1))
         return 0
     if kind in _GRAPHS and len(frames) > 1:
         frames = [graphs.overlaid(frames, [as_text(str(path)) for path in paths])]

@@ -114,6 +114,10 @@ class Hdf5Source(Source):
             self.particle_fields = {name: list(group) for name, group in groups.items()}
         self.variables = sorted({name.split("/", 2)[2] for name in names if name.count("/") == 3})  # as field/name
         self.stored = offered_names(self.variables, self.ndim)
+        renamed = {
+            f"scalar_{index:02d}": name for index, name in enumerate(self.attributes.get("scalar_names", "").split())
+        }
+        self.stored = {renamed.get(name, name): stored for name, stored in self.stored.items()}
         self.fields = list(self.stored)
         self._first_keys: dict[int, np.ndarray] = {}  # of each level's blocks
 

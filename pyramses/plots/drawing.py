@@ -60,7 +60,7 @@ def _range_of(axis: Axis, arrays: Sequence[np.ndarray], look: Look, is_colour: b
         lows = [np.quantile(values[values > 0], 0.002 * is_colour) for values in finite if values.max() > 0]
         least = max(min(lows), most * 10.0 ** -(_MOST_DECADES * (2 - is_colour)))
     if not most - least > 1e-12 * abs(most):
-        least, most = least - (0.05 * abs(least) or 1.0), most + (0.05 * abs(most) or 1.0)
+        least, most = least - 0.05 * abs(least), most + (0.05 * abs(most) or 1.0)
     return _Range(float(least), float(most), bool(is_log and most > 0))
 
 
@@ -79,7 +79,7 @@ def _colours(panel: Map, span: _Range, look: Look) -> dict[str, Any]:
             "norm": BoundaryNorm(bounds, len(bounds) - 1),
         }
     if span.is_log:
-        return {"cmap": palette, "norm": LogNorm(span.least, span.most, clip=panel.is_square)}
+        return {"cmap": palette, "norm": LogNorm(span.least, span.most, clip=False)}
     if panel.palette == "RdBu_r" and not look.limits:  # white is zero
         return {"cmap": palette, "norm": Normalize(-(reach := max(-span.least, span.most)), reach)}
     return {"cmap": palette, "norm": Normalize(span.least, span.most)}
@@ -102,7 +102,9 @@ def _draw_map(axes: Axes, panel: Map, siblings: Sequence[Map], look: Look) -> No
     span = _range_of(panel.colour, [one.values for one in siblings], look, is_colour=True)
     colours = _colours(panel, span, look)
     if panel.is_square:
-        values = np.maximum(panel.values, span.least) if span.is_log else panel.values
+        values = panel.values
+        if span.is_log:  # zero is the lowest colour, and a negative value has none
+            values = np.where(values < 0, np.nan, np.maximum(values, span.least))
         extent = (*panel.edges[0], *panel.edges[1])
         image: Any = axes.imshow(
             values, origin="lower", extent=extent, interpolation="none" if panel.is_stepped else "auto", **colours

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyramses.analysis.arrays import no_such_field
 from pyramses.analysis.power import power_spectrum
-from pyramses.analysis.quantities import leaves, quantity_names
+from pyramses.analysis.quantities import finite_leaves, leaves, quantity_names
 from pyramses.analysis.radial import cell_profile, particle_profile
 from pyramses.analysis.view import View
 from pyramses.config.errors import InputError, PyramsesError
@@ -94,14 +94,12 @@ def phase(source: Source, options: Options) -> Frame:
         raise PyramsesError("a phase diagram takes two fields, or one to draw against density")
     names = ["density", *(options.fields or ["temperature"])][-2:]
     scales, weight = Scales(source, options.in_code_units), options.weight or "density"
-    ends = [
-        [(cells[name].min(), cells[name].max()) for name in names]
-        for _, cells in leaves(source, names)
-        if len(cells["x"])
-    ]
+    ends = [[(cells[name].min(), cells[name].max()) for name in names] for _, cells in finite_leaves(source, names)]
+    if not ends:
+        raise InputError(str(source.path), f"no cell has a finite {' and '.join(names)}")
     edges = [_phase_edges(np.min(column), np.max(column)) for column in np.transpose(ends, (1, 0, 2))]
     shares = np.zeros((_PHASE_BINS, _PHASE_BINS))
-    for dx, cells in leaves(source, names + [weight] * (weight != "volume")):
+    for dx, cells in finite_leaves(source, names + [weight] * (weight != "volume")):
         weights = dx**source.ndim * cells.get(weight, np.ones(len(cells["x"])))
         shares += np.histogram2d(cells[names[1]], cells[names[0]], edges[::-1], weights=weights)[0]
     across, up = (Axis(scales.field(name).label, bool(side[0] > 0)) for name, side in zip(names, edges, strict=True))

@@ -9,6 +9,7 @@ from pyramses.analysis.images import cells_in, image_of
 from pyramses.analysis.radial import densest_point
 from pyramses.analysis.view import View
 from pyramses.config.errors import InputError
+from pyramses.io.ramses.texts import FAMILIES
 from pyramses.io.source import Source
 from pyramses.plots.panels import Axis, Box, Frame, Map, Options
 from pyramses.plots.scales import Scale, Scales
@@ -93,17 +94,18 @@ def mesh(source: Source, options: Options) -> Frame:
 
 def particles(source: Source, options: Options) -> Frame:
     groups = [group for group, count in source.particle_counts.items() if count]
-    if not groups:
+    if not source.particle_counts:
         raise InputError(str(source.path), "it has no particles")
-    if missing := [group for group in options.fields if group not in groups]:
-        raise InputError(str(source.path), f"it has no particles {missing[0]!r}, only {', '.join(groups)}")
+    # A family may be empty in the first frames of an animation.
+    if unknown := [group for group in options.fields if group not in (*groups, *FAMILIES.values())]:
+        raise InputError(str(source.path), f"it has no particles {unknown[0]!r}, only {', '.join(groups)}")
     canvas, panels = _Canvas(source, options, is_deep=True), []
-    for group in options.fields or groups:
-        scale = canvas.scales.column(canvas.view.depth, of_particles=True)
-        scale = scale._replace(
-            label=scale.label.replace("Particle", "Dark matter" if canvas.scales.is_cosmic and group == "dm" else group)
+    for group in options.fields or groups or ["dm"]:
+        panels.append(
+            canvas.map(
+                column_density(source, group, canvas.view), canvas.scales.column(canvas.view.depth, group), "magma"
+            )
         )
-        panels.append(canvas.map(column_density(source, group, canvas.view), scale, "magma"))
     return canvas.frame(*panels)
 
 

@@ -88,11 +88,13 @@ class Scales:
             return Scale(1 / self._mean_particles, "Particle density / mean")
         return Scale(self.field("density").factor, self.field("density").label.replace("Density", "Particle density"))
 
-    def column(self, depth: float, of_particles: bool = False) -> Scale:
-        """For a density that is integrated over a depth."""
-        name = "Particle column density" if of_particles else "Column density"
+    def column(self, depth: float, group: str = "") -> Scale:
+        """For a density that is integrated over a depth: that of a group of particles, or of the gas."""
+        whose = ("dark matter" if self.is_cosmic else "particle") if group == "dm" else group
+        name = title_of(f"{whose} column density".strip())
         if self.is_cosmic:
-            return Scale(1 / (depth * (self._mean_particles if of_particles else self._mean_gas)), f"{name} / mean")
+            label = f"{name} / mean" + " of gas" * (group not in ("", "dm"))
+            return Scale(1 / (depth * (self._mean_particles if group == "dm" else self._mean_gas)), label)
         if not self._is_physical:
             return Scale(1.0, name)
         return Scale(self._units["density"] * self._units["length"], f"{name} [{_SHOWN[1, 1, 0][1]}]")

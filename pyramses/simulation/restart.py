@@ -11,7 +11,8 @@ from pyramses.config.settings import Settings
 from pyramses.io.folder import RunFolder
 from pyramses.io.hdf5 import Hdf5Source
 from pyramses.io.layout import data_name, outputs_in, particle_group
-from pyramses.io.ramses.source import ORIGIN, RamsesSource, info_files
+from pyramses.io.opening import main_files
+from pyramses.io.ramses.source import ORIGIN, RamsesSource
 from pyramses.io.reader import restore, restore_particles
 from pyramses.io.source import DamagedOutputError, Source
 from pyramses.mesh.balance import Balancer
@@ -76,7 +77,7 @@ def resume(
 
 
 def _source_of(output: Path, number: int) -> Source:
-    if (output / data_name(number)).exists() or not (infos := info_files(output)):
+    if not (infos := [path for path in main_files(output) if path.suffix == ".txt"]):
         return Hdf5Source(output / data_name(number))
     source = RamsesSource(infos[0])
     source.survey()

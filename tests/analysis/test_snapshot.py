@@ -6,6 +6,7 @@ import pytest
 from support import blast, fortran_run, run, steps, vectors, walls
 
 import pyramses
+from pyramses.cli.main import main
 from pyramses.io.ramses import domain_files
 
 UNITS = {"units_density": 2e-24, "units_length": 3e18, "units_time": 1.5e13}
@@ -89,6 +90,20 @@ def test_an_image_wraps_round_periodic_faces_and_ends_at_walls(tmp_path):
     assert shifted[:, 8:] == pytest.approx(np.roll(whole, -8, axis=0)[:, :24])
 
 
+def test_a_cell_that_is_not_a_number_spoils_only_its_own_pixels(tmp_path):
+    output = fortran_run("hydro", tmp_path)[0]
+    snapshot = pyramses.load(output)
+    cell = np.argmin(abs(snapshot.cells["z"] - 0.76) + (snapshot.cells["level"] == 3))
+    for path in output.glob("hydro_*.out*"):
+        path.write_bytes(
+            path.read_bytes().replace(snapshot.cells["density"][cell].tobytes(), np.float64("nan").tobytes())
+        )
+    image = snapshot.slice("density", centre=(0.75, 0.75, snapshot.cells["z"][cell]), pixels=32)
+    assert np.isnan(image).sum() == 4
+    for kind in ("phase", "profile"):
+        assert main(["plot", kind, str(output), "--centre", "peak", "-o", str(tmp_path / "a.png")]) == 0
+
+
 def test_cgs(ball):
     in_cgs, speed = ball.in_cgs(), 3e18 / 1.5e13
     for name, unit in {"x": 3e18, "density": 2e-24, "velocity_z": speed, "pressure": 2e-24 * speed**2}.items():
@@ -105,7 +120,7 @@ def test_cgs(ball):
         (lambda one: one.slice("densty"), "did you mean 'density'"),
         (lambda one: one.slice("density", axis="w"), "cannot be seen along 'w'"),
         (lambda one: one.slice("density", centre=(9, 0, 0)), "within the box"),
-        (lambda one: one.projection("density", width=0), "width must be above 0"),
+        (lambda one: one.projection("density", width=0), "width must be above"),
         (lambda one: one.region([0, 0], [1, 1]), "two corners of 3 coordinates"),
     ],
 )

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from PIL import Image
-from support import blast, fortran_run, run
+from support import blast, fortran_run, particles, run
 
 import pyramses
 from pyramses.cli.main import main
@@ -40,7 +40,7 @@ def here(runs, monkeypatch):
         "domains plane",
         "phase cosmo",
         "cosmo --axis x --range 0.1 10 --cmap viridis",
-        "particles cosmo",
+        "particles --field dm star cosmo",
         "profile cosmo",
         "power cosmo/output_00007 cosmo/output_00008",
     ],
@@ -71,6 +71,14 @@ def test_cosmic_columns_average_to_the_mean(runs):
         title, (panel,) = make(source, OPTIONS._replace(pixels=256))
         assert title == "z = 0.74" and panel.edges[1] == pytest.approx([0, 8], abs=1e-5)
         assert panel.values.mean() == pytest.approx(1, rel=0.02)
+
+
+def test_a_lattice_of_particles_looks_smooth_from_close_by(tmp_path):
+    places = np.stack(np.meshgrid(*[np.arange(-3.5, 4) / 8] * 3), axis=-1).reshape(-1, 3)
+    rows = np.hstack([places, 0 * places, np.full((512, 1), 1 / 512)])
+    source = open_output(run(tmp_path, **particles(tmp_path, rows), levelmin=3, levelmax=3, nstepmax=0).path)
+    (panel,) = maps.particles(source, OPTIONS._replace(width=0.2, depth=1.0)).panels
+    assert panel.values == pytest.approx(1, rel=0.1)
 
 
 def test_a_phase_diagram_holds_all_the_mass_at_its_mean_density(runs):

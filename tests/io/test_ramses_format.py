@@ -19,8 +19,8 @@ def same(first, second, tolerance=1e-12):
 
 
 # RAMSES interpolates the expansion factor to six digits, and its multigrid leaves the potential's mean free.
-@pytest.mark.parametrize(("name", "tolerance"), [("hydro", 1e-9), ("cosmo", 1e-4)])
-def test_a_fortran_checkpoint_from_3_ranks_continues_on_2_to_fortrans_result(tmp_path, name, tolerance):
+@pytest.mark.parametrize(("name", "tolerance"), [("hydro", 1e-9), ("cosmo", 1e-4), ("mhd", 1e-9)])
+def test_a_fortran_checkpoint_continues_on_2_ranks_to_fortrans_result(tmp_path, name, tolerance):
     first, last = fortran_run(name, tmp_path)
     answer, before = last.rename(tmp_path / "answer"), files(first)
     done = command("run.nml", "--restart", "latest", ranks=2, cwd=tmp_path)
@@ -58,6 +58,39 @@ def test_a_fortran_output_converts_to_hdf5_and_back(tmp_path):
     overrides = ["nrestart=-1", f"output_dir={tmp_path / 'hdf5'}"]
     pyramses.Simulation.from_namelist(tmp_path / "run.nml", overrides=overrides).run()
     assert same(last, tmp_path / "hdf5" / last.name, 1e-4)
+
+
+@pytest.mark.parametrize("name", ["mhd", "stars"])
+def test_a_conversion_keeps_every_field_and_family(tmp_path, name):
+    output = fortran_run(name, tmp_path)[-1]
+    assert main(["convert", str(output), "--into", str(tmp_path / "hdf5")]) == 0
+    assert main(["convert", str(tmp_path / "hdf5"), "--into", str(tmp_path / "back")]) == 0
+    assert same(output, tmp_path / "hdf5", 1e-9) and same(output, tmp_path / "back", 1e-9)
+    back = pyramses.load(tmp_path / "back" / output.name)
+    assert "B_z_right" in back.cells if name == "mhd" else "metallicity" in back.cells and back.particles["star"]
+
+
+def test_single_precision_and_bisection_are_read(tmp_path):
+    (single,) = fortran_run("single", tmp_path)
+    pyramses.Simulation.from_namelist(tmp_path / "run.nml", overrides=[f"output_dir={tmp_path / 'ours'}"]).run()
+    assert same(single, tmp_path / "ours", 1e-5) and not same(single, tmp_path / "ours", 1e-9)
+
+
+def test_files_in_groups_are_read(tmp_path):
+    output = fortran_run("hydro", tmp_path)[0]
+    plain = shutil.copytree(output, tmp_path / "plain")
+    for path in list(output.iterdir()):
+        group = output / ("group_00002" if path.suffix == ".out00003" else "group_00001")
+        group.mkdir(exist_ok=True)
+        path.rename(group / path.name)
+    assert same(output, plain, 0)
+
+
+def test_a_conversion_does_not_hide_a_later_run_of_ramses(tmp_path):
+    first, last = fortran_run("hydro", tmp_path)
+    assert main(["convert", str(first)]) == 0
+    shutil.copy(first / "data_00002.h5", last / "data_00003.h5")
+    assert pyramses.load(last).nstep_coarse == 8
 
 
 def test_a_run_on_any_ranks_and_a_conversion_write_the_same_bytes(tmp_path):

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from pyramses.config.errors import PyramsesError
-from pyramses.io.hdf5 import BLOCK, Hdf5Source
+from pyramses.io.hdf5 import BLOCK, Hdf5Source, opened
 from pyramses.io.layout import level_group, particle_group
 from pyramses.io.ramses import texts
 from pyramses.io.ramses.domain_writer import HeldOcts
@@ -100,8 +100,10 @@ class Collector:
         run = self._run(source.oct_counts[level], grain)
 
         def read(variable: str, rows: np.ndarray) -> np.ndarray:
-            with source.group(name) as group:
-                return _rows_of(group[variable], run.start + rows)
+            if not len(rows):
+                return np.zeros((0, 1 << self._ndim))
+            with opened(source.path) as file:
+                return _rows_of(file[name][variable], run.start + rows)
 
         with source.group(name) as group:
             return _Share(group["key"][run], group["refined"][run], read)

@@ -53,7 +53,7 @@ class RamsesSource(Source):
             if missing := {*position_names(self._header.ndim), "identity", "mass"} - set(self._particle_types):
                 raise DamagedOutputError(str(folder / texts.PARTICLE_DESCRIPTOR), f"it does not list {min(missing)}")
         self._describe()
-        if (folder / texts.SIDECAR).exists():
+        if texts.has_own_files(folder):
             self._read_sidecar(folder / texts.SIDECAR)
         if self.parameters.get("poisson_params", {}).get("gravity_type", 0) > 0 and "potential" in self.fields:
             self.fields.remove("potential")  # a given field has none; the file holds zeros
@@ -114,11 +114,13 @@ class RamsesSource(Source):
         self.attributes |= {"smallr": float(typed.get("smallr", 1e-10))}
         self.attributes |= {f"units_{name}": self._info[f"unit_{name[0]}"] for name in ("density", "length", "time")}
         switches = {"hydro": has_gas, "poisson": "grav" in self._variables, "pic": bool(self._particle_types)}
-        scalars = sum(name == "metallicity" or name.startswith("scalar_") for name in self.fields)
+        scalars = [name for name in self.fields if name == "metallicity" or name.startswith("scalar_")]
+        if "metallicity" in self.fields:
+            self.attributes["scalar_names"] = " ".join(scalars)
         self.parameters = {
             "run_params": {
                 "ndim": header.ndim,
-                "nscalar": scalars,
+                "nscalar": len(scalars),
                 "cosmo": is_cosmic,
                 "mhd": "B_x_left" in self.fields,
                 **switches,

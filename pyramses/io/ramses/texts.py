@@ -49,9 +49,14 @@ _MOST_BYTES = 1 << 24
 _OWN_FILE = re.compile(r"(amr|hydro|grav|part)_\d+\.out\d+|(info|header)_\d+\.txt")
 
 
+def has_own_files(folder: Path) -> bool:
+    """Whether the files of RAMSES's format there are pyramses's. RAMSES may since have run over them."""
+    return (folder / SIDECAR).exists() and not (folder / "compilation.txt").exists()
+
+
 def is_written_by_pyramses(path: Path) -> bool:
     names = (SIDECAR, HYDRO_DESCRIPTOR, PARTICLE_DESCRIPTOR, NAMELIST, NAMELIST_AS_READ)
-    return path.with_name(SIDECAR).exists() and (path.name in names or bool(_OWN_FILE.fullmatch(path.name)))
+    return has_own_files(path.parent) and (path.name in names or bool(_OWN_FILE.fullmatch(path.name)))
 
 
 def read_small(path: Path) -> str:
