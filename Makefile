@@ -8,7 +8,7 @@ run: $(READY)
 	$(BIN)/mpirun -n 2 $(BIN)/pyramses namelists/sedov3d.nml --set output_dir=runs/sedov3d --overwrite
 
 test: $(READY)
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 validate: $(READY)
 	$(BIN)/pytest -m long

@@ -45,6 +45,7 @@ def shell(script, folder):
     return done.stdout
 
 
+@pytest.mark.long
 def test_the_tutorial_and_the_pages_that_build_on_it(tmp_path):
     pages = ("docs/tutorial.md", "docs/commands.md", "docs/ramses.md")
     said = shell("".join(block for page in pages for block in snippets(page, "sh")), tmp_path)

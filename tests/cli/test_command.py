@@ -72,8 +72,11 @@ def test_the_version_is_printed_once():
     assert (done.returncode, done.stdout) == (0, f"pyramses {pyramses.__version__}\n")
 
 
-@every_example
+@pytest.mark.parametrize(
+    "namelist", [one for one in EXAMPLES if "hlld" not in one.read_text()], ids=lambda one: one.stem
+)
 def test_each_example_starts(tmp_path, monkeypatch, capsys, namelist):
+    """Those of MHD take long to compile, and are left to the next test."""
     monkeypatch.chdir(tmp_path)
     make_ics_of(namelist)
     pyramses.Simulation.from_namelist(namelist, overrides=["nstepmax=2", "foutput=2"]).run()

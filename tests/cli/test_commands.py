@@ -85,6 +85,7 @@ def test_after_check_compile_a_run_compiles_nothing(tmp_path, name, ranks):
     assert ahead and set(files(tmp_path / "cache")) - ahead == set()
 
 
+@pytest.mark.long
 def test_check_compile_leaves_nothing_in_the_run_folder(tmp_path, say):
     namelist = write_namelist(tmp_path, **zoom(tmp_path / "ics", gas=True), aend=1.0)
     before = files(tmp_path)

@@ -28,7 +28,9 @@ CASES = {
 }
 
 
-@pytest.fixture(scope="module", params=CASES)
+@pytest.fixture(
+    scope="module", params=[pytest.param(name, marks=[pytest.mark.long] * (name != "zoom")) for name in CASES]
+)
 def snapshot(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     found = run(folder, **CASES[request.param](folder), **BOTH, **steps(3))

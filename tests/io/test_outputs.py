@@ -116,7 +116,7 @@ def test_a_full_disk_leaves_earlier_outputs_and_no_partial_one(tmp_path, monkeyp
         if path.name == "data_00002.h5":
             raise OSError(errno.ENOSPC, "")
 
-    monkeypatch.setattr(writer, "_sync", sync)
+    monkeypatch.setattr(writer, "sync", sync)
     with pytest.raises(pyramses.PyramsesError, match="output_00002: No space left on device"):
         run(tmp_path, **KEYS)
     assert [path.name for path in tmp_path.glob("output*")] == ["output_00001"]

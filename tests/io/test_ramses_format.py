@@ -73,7 +73,8 @@ def test_a_conversion_keeps_every_field_and_family(tmp_path, name):
 def test_single_precision_and_bisection_are_read(tmp_path):
     (single,) = fortran_run("single", tmp_path)
     pyramses.Simulation.from_namelist(tmp_path / "run.nml", overrides=[f"output_dir={tmp_path / 'ours'}"]).run()
-    assert same(single, tmp_path / "ours", 1e-5) and not same(single, tmp_path / "ours", 1e-9)
+    # RAMSES finds its time step from √(1 + 1e-4) - 1, which in single precision has three digits.
+    assert same(single, tmp_path / "ours", 2e-3) and not same(single, tmp_path / "ours", 1e-9)
 
 
 def test_files_in_groups_are_read(tmp_path):

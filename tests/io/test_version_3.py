@@ -15,9 +15,9 @@ STORED = Path(__file__).with_name("version_3")
 def test_it_opens():
     snapshot = pyramses.load(STORED / "output_00002")
     cells, area = snapshot.cells, snapshot.cells["dx"] ** 2
-    assert (snapshot.time, np.bincount(cells["level"]).tolist()) == (0.057523876322272585, [0, 0, 0, 64])
-    assert area @ cells["pressure"] == pytest.approx(1.046659136217472, rel=1e-13)
-    assert area @ (cells["B_x_right"] * cells["B_z_left"] * cells["x"]) == pytest.approx(0.07567924734843005, rel=1e-13)
+    assert (snapshot.time, np.bincount(cells["level"]).tolist()) == (0.051189694569599334, [0, 0, 0, 23, 164])
+    assert area @ cells["pressure"] == pytest.approx(1.1322708548810583, rel=1e-13)
+    assert area @ (cells["B_x_right"] * cells["B_z_left"] * cells["x"]) == pytest.approx(0.06792498461899231, rel=1e-13)
 
 
 def test_it_continues_to_the_result_of_a_new_run(tmp_path):

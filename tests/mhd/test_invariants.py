@@ -67,6 +67,7 @@ def test_mass_momentum_and_energy_are_conserved(unbroken):
     assert abs(table["magnetic_energy"][-1] / table["magnetic_energy"][0] - 1) > 0.01
 
 
+@pytest.mark.long
 def test_the_same_bits_through_rebalancing_and_a_restart_on_other_ranks(unbroken, tmp_path):
     assert "Load balances: 0" not in run_in(tmp_path, ranks=3, nstepmax=3)
     run_in(tmp_path, "--restart", "latest", ranks=2)

@@ -63,7 +63,7 @@ def test_dimensions_and_scalars_are_inferred(tmp_path, keys, ndim, scalars):
         ({"levelmin": 18, "levelmax": 18, "ndim": 3}, "levelmin", "GiB on each rank"),
         ({"nsubcycle": (1, 3)}, "nsubcycle", "one of 1, 2"),
         ({"scheme": "plmde"}, "scheme", "characteristic tracing, which pyramses lacks"),
-        ({"riemann": "hlld"}, "riemann", "magnetohydrodynamics"),
+        ({"riemann": "upwind"}, "riemann", "which pyramses lacks"),
         ({"filetype": "gadget"}, "filetype", "which pyramses lacks"),
         ({"filetype": "grafic"}, "filetype", "there is no initfile"),
         ({"aout": 0.5}, "aout", "cosmo is off"),
