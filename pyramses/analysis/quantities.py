@@ -29,7 +29,7 @@ def _magnetic(source: Source) -> dict[str, _Formula]:
         return np.divide(values, scale, out=np.full(len(scale), np.nan), where=scale > 0)
 
     def divergence(cells: Leaves) -> np.ndarray:
-        return over(abs(sum(cells[f"B_{axis}_right"] - cells[f"B_{axis}_left"] for axis in "xyz")), strength(cells))
+        return over(np.abs(sum(cells[f"B_{axis}_right"] - cells[f"B_{axis}_left"] for axis in "xyz")), strength(cells))
 
     return {
         **{f"B_{axis}": ([f"B_{axis}_left", f"B_{axis}_right"], functools.partial(component, axis)) for axis in "xyz"},

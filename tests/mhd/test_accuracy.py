@@ -51,11 +51,13 @@ def test_a_field_loop_passes_through_a_refined_patch(tmp_path):
 
 
 @pytest.mark.long
-def test_a_uniform_field_falls_as_the_square_of_the_expansion(tmp_path):
+@pytest.mark.parametrize(("subcycles", "limit"), [(1, 1e-8), (2, 2e-3)])
+def test_a_uniform_field_falls_as_the_square_of_the_expansion(tmp_path, subcycles, limit):
+    """With subcycles, a level's ghosts lag behind it. `cic_levelmax` keeps the particles from pulling at the gas."""
     assert main(["ics", str(tmp_path / "ics"), "--level", "3", "--sigma8", "1e-9"]) == 0
     keys = cosmic(tmp_path / "ics", 3, **COSMIC_GAS) | refined_box(3, 2, width=0.3) | {"riemann": "hlld"}
-    run(tmp_path, **keys, b_ave=1e-4, aend=0.1)
+    run(tmp_path, **keys, b_ave=1e-4, aend=0.1, cic_levelmax=3, nsubcycle=[subcycles] * 2)
     first, last = snapshots(tmp_path)
     assert last.cells["level"].max() == 5
     strength = first.in_cgs().cells["B_z_left"][0] * (first.aexp / last.aexp) ** 2
-    assert last.in_cgs().cells["B_z_right"] == pytest.approx(strength, rel=1e-6)
+    assert last.in_cgs().cells["B_z_right"] / strength == pytest.approx(1, abs=limit)

@@ -98,14 +98,16 @@ def test_yt_finds_the_field_in_gauss(unbroken, tmp_path):
 @pytest.mark.long
 @pytest.mark.parametrize("kinds", [(1, 1, 2, 2, 1, 2), (2, 3, 3, 1)])
 def test_walls_scalars_and_gravity_keep_the_bits_and_add_no_divergence(tmp_path, kinds):
-    keys = walls(*kinds) | {"poisson": True, "var_region": (0.0, 1.0), "pressure_fix": True, "beta_fix": 0.5}
-    keys |= {"d_bound": [1.0] * 4, "p_bound": [0.1] * 4, "b_bound": [0.3] * 4} if 3 in kinds else {}
+    keys = walls(*kinds) | {"poisson": True, "var_region": (0.3, 0.3), "pressure_fix": True, "beta_fix": 0.5}
+    keys |= (
+        {"d_bound": [1.0] * 4, "p_bound": [0.1] * 4, "b_bound": [0.3] * 4, "var_bound": [0.3] * 4} if 3 in kinds else {}
+    )
     for ranks in (1, 5):
         run_in(tmp_path / str(ranks), ranks=ranks, **keys, interpol_var=1, riemann="roe", riemann2d="hlla")
     assert differing(results(tmp_path / "1"), results(tmp_path / "5")) == []
     last = snapshots(tmp_path / "1")[-1]
     assert divergence(last) < 1e-12 and net_flux_through_planes(last) < 1e-12
-    assert 0.01 < last.cells["scalar_00"].max() <= 1 + 1e-9
+    assert last.cells["scalar_00"] == pytest.approx(0.3, rel=1e-12)
 
 
 def test_a_gas_without_a_field_compiles_nothing_of_mhd(tmp_path, monkeypatch):
