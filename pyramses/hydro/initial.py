@@ -108,7 +108,8 @@ class InitialState:
         for region, kind in enumerate(given.region_type[: given.nregion]):
             if kind == "square" and not any(region in settings.given(name) for name in ("d_region", "p_region")):
                 problem = f"nregion={given.nregion}, but region {region + 1} has neither d_region nor p_region"
-                raise settings.error("nregion", problem, "Give its state, or lower nregion.")
+                advice = "Give its state, or lower nregion. In place of a patched condinit, use init_function."
+                raise settings.error("nregion", problem, advice)
         for name in ("d_region", "p_region"):
             for kind, value in zip(given.region_type[: given.nregion], getattr(given, name), strict=False):
                 if kind == "square" and value < 0:
