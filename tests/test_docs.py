@@ -63,6 +63,7 @@ def test_the_tutorial_and_the_pages_that_build_on_it(tmp_path):
     assert float(column) * side**2 / 1.989e33 == pytest.approx(float(gas_mass), rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_readmes_commands(tmp_path):
     install, commands = snippets("README.md", "sh")[1].split("\n", 1)
     assert install.startswith("pip install")  # which test_install.py does

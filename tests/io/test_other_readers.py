@@ -139,6 +139,7 @@ def test_osyris(snapshot):
 
 
 @pytest.mark.parametrize("ndim", [1, 2])
+@pytest.mark.long
 def test_osyris_in_fewer_dimensions(tmp_path, ndim):
     assert_osyris_agrees(run(tmp_path, **blast(ndim, levelmin=4, levelmax=7), **BOTH, **steps(3)))
 

@@ -11,6 +11,7 @@ from support import blast, command, differing, history, results, run, snapshots,
 import pyramses
 from pyramses.cli.main import main
 
+pytestmark = pytest.mark.long  # the 3-D kernels take long to compile; CI runs these too
 FIELDS = Path(__file__).with_name("fields.py")
 KEYS = blast(
     3, levelmin=3, levelmax=5, riemann="hlld", riemann2d="hlld", a_region=(0.5, 0.5), nremap=1, p_region=(1.0, 6.0)
@@ -67,7 +68,6 @@ def test_mass_momentum_and_energy_are_conserved(unbroken):
     assert abs(table["magnetic_energy"][-1] / table["magnetic_energy"][0] - 1) > 0.01
 
 
-@pytest.mark.long
 def test_the_same_bits_through_rebalancing_and_a_restart_on_other_ranks(unbroken, tmp_path):
     assert "Load balances: 0" not in run_in(tmp_path, ranks=3, nstepmax=3)
     run_in(tmp_path, "--restart", "latest", ranks=2)
@@ -95,7 +95,6 @@ def test_yt_finds_the_field_in_gauss(unbroken, tmp_path):
     np.testing.assert_allclose(np.sort(theirs["gas", "magnetic_field_y"].to_value("gauss")), expected, atol=1e-12)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("kinds", [(1, 1, 2, 2, 1, 2), (2, 3, 3, 1)])
 def test_walls_scalars_and_gravity_keep_the_bits_and_add_no_divergence(tmp_path, kinds):
     keys = walls(*kinds) | {"poisson": True, "var_region": (0.3, 0.3), "pressure_fix": True, "beta_fix": 0.5}
