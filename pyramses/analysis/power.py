@@ -27,7 +27,7 @@ def _add_clouds(grid: np.ndarray, positions: np.ndarray, masses: np.ndarray) -> 
 
 def _points(source: Source, spacing: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Particles and gas. Cells coarser than the grid count as their eight children, which leaves it no gaps."""
-    yield from particle_pieces(source, list(source.particle_counts))
+    yield from particle_pieces(source, source.matter)
     for dx, cells in leaves(source, ["density"]) if "density" in source.fields else ():
         shifts = 0.5 * dx * (np.array(_CORNERS) - 0.5) if dx > spacing else np.zeros((1, 3))
         for shift in shifts:

@@ -53,11 +53,11 @@ def cell_profile(source: Source, name: str, centre: np.ndarray, edges: np.ndarra
 def particle_pieces(
     source: Source, groups: Sequence[str], box: np.ndarray | None = None
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Positions `[axis, particle]` and masses."""
+    """Positions `[axis, particle]` and masses; 1 in a group that has none."""
     names = position_names(source.ndim)
     for group in groups:
-        for piece in source.particles(group, [*names, "mass"], box):
-            yield np.array([piece[name] for name in names]), piece["mass"]
+        for piece in source.particles(group, [*names, *{"mass"} & set(source.particle_fields[group])], box):
+            yield np.array([piece[name] for name in names]), piece.get("mass", np.ones(len(piece[names[0]])))
 
 
 def particle_profile(source: Source, group: str, centre: np.ndarray, edges: np.ndarray) -> Profile:
@@ -81,7 +81,7 @@ def densest_point(source: Source) -> np.ndarray:
 
 
 def _densest_particles(source: Source) -> np.ndarray:
-    pieces = list(particle_pieces(source, list(source.particle_counts)))
+    pieces = list(particle_pieces(source, source.matter))
     positions, masses = (np.concatenate(column, axis=-1) for column in zip(*pieces, strict=True))
     side = source.attributes["boxlen"] * 0.5 ** max(max(source.oct_counts) - 1, 1)
     if not masses.any():

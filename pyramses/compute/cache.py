@@ -66,6 +66,10 @@ def _scan(path: Path) -> tuple[str, tuple[Path, ...]]:
     return hashlib.sha256(source).hexdigest(), tuple(imported)
 
 
+def is_in_package(function: Callable[..., Any]) -> bool:
+    return Path(inspect.getfile(function)).is_relative_to(_PACKAGE)
+
+
 def sources_digest(definitions: Iterable[Callable[..., Any]]) -> str:
     """A digest of the files of some functions and classes, and of all that they import from the package."""
     pending = [Path(inspect.getfile(definition)) for definition in definitions]
@@ -131,21 +135,24 @@ class _Entries(NullCache):
 
 class _Dispatcher(CPUDispatcher):
     def compile(self, sig: Any) -> Any:
-        if self._cache.read(sig) is not None:
+        is_stored = isinstance(self._cache, _Entries)
+        if is_stored and self._cache.read(sig) is not None:
             return super().compile(sig)
-        monitor.announce()
+        if is_stored:
+            monitor.announce()
         start = time.perf_counter()
-        with _exclusive(self._cache.path(sig).with_suffix(".lock")):
+        with _exclusive(self._cache.path(sig).with_suffix(".lock")) if is_stored else contextlib.nullcontext():
             entry_point = super().compile(sig)
         monitor.seconds += time.perf_counter() - start
         return entry_point
 
 
-def compile_as(function: Function, identity: Callable[[], str]) -> Function:
-    """`function`, compiled and cached under `identity()`, which must determine its code."""
+def compile_as(function: Function, identity: Callable[[], str] | None) -> Function:
+    """`function`, compiled and cached under `identity()`, which must determine its code. None stores nothing."""
     options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = _Dispatcher(function, targetoptions=options)
-    dispatcher._cache = _Entries(function.__name__, functools.cache(identity), dispatcher.targetctx)
+    if identity:
+        dispatcher._cache = _Entries(function.__name__, functools.cache(identity), dispatcher.targetctx)
     return cast(Function, dispatcher)
 
 

@@ -1,7 +1,7 @@
 """The launcher: it owns the loops around passes, and compiles them for the processor at hand.
 
 A pass is a function `name(at, *constants, array_or_number, ...)` that handles one item. Its
-constants (numbers, strings, frozen dataclasses) are fixed when the kernel is built. Its other
+constants (numbers, strings, frozen dataclasses, functions) are fixed when the kernel is built. Its other
 parameters are given by name at each launch, and it sees them as `Field`s (three-dimensional float
 arrays), `Table`s, `Value`s and tuples of those. A pass must not depend on the order of its items.
 Scratch, and whatever several items add to, must be given as `PerThread`.
@@ -21,7 +21,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pyramses.compute.cache import compile_as, sources_digest
+from pyramses.compute.cache import compile_as, is_in_package, sources_digest
 from pyramses.compute.threads import PerThread, on_threads, thread_count
 from pyramses.compute.values import INTEGER, Value
 from pyramses.compute.views import Field, Place, Table
@@ -42,6 +42,11 @@ class Stage:
     constants: tuple[Hashable, ...] = ()
     span: int = 0
     split: bool = False
+
+    @property
+    def recipe(self) -> tuple[Any, ...]:
+        named = [(one.__module__, one.__qualname__) if inspect.isfunction(one) else one for one in self.constants]
+        return self.function.__qualname__, named, self.span, self.split
 
     @property
     def parameters(self) -> list[str]:
@@ -65,7 +70,7 @@ class Kernel:
         self._ndim, self._stages = ndim, stages
         self._parameters = list(dict.fromkeys(parameter for stage in stages for parameter in stage.parameters))
         self._whole_range, self._span_count = np.zeros((1, 1, 2), np.int64), 1 + max(stage.span for stage in stages)
-        recipe = repr((ndim, [(s.function.__qualname__, s.constants, s.span, s.split) for s in stages]))
+        recipe = repr((ndim, [stage.recipe for stage in stages]))
 
         @intrinsic
         def run_tiles(_: Any, spans: Any, arguments: Any) -> Any:
@@ -76,9 +81,13 @@ class Kernel:
 
         # Symbols are named after the function, and must differ between kernels loaded side by side.
         entry.__name__, entry.__qualname__ = name, f"{name}_{hashlib.sha256(recipe.encode()).hexdigest()[:12]}"
-        definitions: list[Any] = [entry, *(stage.function for stage in stages)]
-        definitions += [type(constant) for stage in stages for constant in stage.constants if is_dataclass(constant)]
-        self._entry = compile_as(entry, lambda: recipe + sources_digest(definitions))
+        constants = [constant for stage in stages for constant in stage.constants]
+        formulas = list(filter(inspect.isfunction, constants))
+        definitions: list[Any] = [entry, *(stage.function for stage in stages), *formulas]
+        definitions += [type(constant) for constant in constants if is_dataclass(constant)]
+        # A user's formula may depend on anything, so no digest could tell when its code is out of date.
+        is_stored = all(map(is_in_package, formulas))
+        self._entry = compile_as(entry, (lambda: recipe + sources_digest(definitions)) if is_stored else None)
 
     def __call__(self, items: range, **arguments: Any) -> None:
         """Run on a range of items."""

@@ -56,8 +56,14 @@ class Value:
     def __pow__(self, other: "Real") -> "Value":
         return _library_call("pow", self, other)
 
+    def __rpow__(self, other: float) -> "Value":
+        return _library_call("pow", other, self)
+
     def __neg__(self) -> "Value":
         return Value(self.builder, (self.builder.fneg if self.element == FLOAT else self.builder.neg)(self.node))
+
+    def __invert__(self) -> "Value":
+        return self ^ (True if self.element == BOOLEAN else -1)
 
     def __abs__(self) -> "Value":
         return _library_call("fabs", self)
@@ -121,6 +127,8 @@ def lowered(builder: ir.IRBuilder, value: Real, element: ir.Type, lanes: int) ->
     node = value.node
     if value.element != element:
         target = element if value.lanes == 1 else ir.VectorType(element, value.lanes)
+        if element != FLOAT and value.element != BOOLEAN:
+            raise TypeError("a number cannot stand for a truth value, nor a float for an integer: see truncated()")
         if value.element == BOOLEAN:
             node = (builder.uitofp if element == FLOAT else builder.zext)(node, target)
         else:
@@ -200,9 +208,20 @@ def vlog(value: Real) -> Real:
     return _library_call("log", value) if isinstance(value, Value) else np.log(value)
 
 
-def truncated(value: Value) -> Value:
+def vexp(value: Real) -> Real:
+    return _library_call("exp", value) if isinstance(value, Value) else np.exp(value)
+
+
+def truncated(value: Real) -> Any:
     """One float as an integer, rounded towards zero."""
+    if not isinstance(value, Value):
+        return np.asarray(value).astype(np.int64)
     return Value(value.builder, value.builder.fptosi(value.node, INTEGER))
+
+
+def lanes_of(value: Value) -> list[Value]:
+    builder = value.builder
+    return [Value(builder, builder.extract_element(value.node, INTEGER(lane))) for lane in range(value.lanes)]
 
 
 def total(values: Sequence[Real]) -> Real:
@@ -226,6 +245,13 @@ def either(condition: Value, usual: Callable[[], Sequence[Value]], rare: Callabl
         for node, value in zip(merged, values, strict=True):
             node.add_incoming(value.node, block)
     return [Value(builder, node) for node in merged]
+
+
+@contextlib.contextmanager
+def only_if(condition: Value) -> Iterator[None]:
+    """Skip a block unless `condition` holds. It acts by what it stores: its values cannot be used after it."""
+    with condition.builder.if_then(lowered(condition.builder, condition, BOOLEAN, 1)):
+        yield
 
 
 @contextlib.contextmanager

@@ -119,6 +119,11 @@ class Table:
             node = self._builder.trunc(node, stored)
         self._builder.store(node, self._address(self._flat(index)))
 
+    def bundle(self, first: Index, count: int) -> Value:
+        """`count` floats in a row of a flat array, as one value that `lanes_of` takes apart."""
+        address = self._builder.bitcast(self._address(first), ir.VectorType(FLOAT, count).as_pointer())
+        return Value(self._builder, self._builder.load(address, align=8))
+
     def add(self, index: Index | tuple[Index, ...], value: Index) -> None:
         """Add to an integer that other items add to as well."""
         self[index] = self[index] + value

@@ -23,7 +23,6 @@ class Lacking:
     make_mergertree: bool = _switch("merger trees")
     lightcone: bool = _switch("light cones")
     static: bool = _switch("a frozen state")
-    static_gas: bool = _switch("frozen gas")
     static_dm: bool = _switch("frozen particles")
     multiple: bool = _switch("grafic files cut up by rank; each rank reads its part of whole ones", "init_params")
     gadget_output: bool = _switch("Gadget output", "output_params")

@@ -49,6 +49,11 @@ class Settings:
             **{key.name: self._value(key) for key in keys_of(cast(type, parameters)) if self.given(key.name)}
         )
 
+    def value(self, name: str) -> Any:
+        if name.lower() not in self._keys:
+            raise KeyError(f"there is no namelist key {name!r}")
+        return self._value(self._keys[name.lower()])
+
     def changed(self, values: Mapping[str, Any]) -> "Settings":
         """A copy with some keys replaced. A list fills an array from its start, and None gives the default."""
         other = copy.deepcopy(self)

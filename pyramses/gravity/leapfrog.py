@@ -14,9 +14,8 @@ from pyramses.compute.chunks import Chunks
 from pyramses.compute.exact import add_exactly
 from pyramses.compute.launcher import kernel
 from pyramses.compute.threads import Maxima
-from pyramses.compute.values import Real, Value, dot, either, total, vmax, vmin, where
+from pyramses.compute.values import Real, Value, dot, either, total, vmax, where
 from pyramses.compute.views import Place, Table
-from pyramses.mesh.boundaries import PERIODIC, REFLECTING
 from pyramses.mesh.field import MeshField
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
@@ -24,7 +23,8 @@ from pyramses.mesh.transfer import father_of
 from pyramses.parallel.sums import Sums
 from pyramses.particles.cloud import cloud_at
 from pyramses.particles.roster import Roster
-from pyramses.particles.store import BELOW_ONE, ParticleStore, unit_position
+from pyramses.particles.store import ParticleStore, unit_position
+from pyramses.particles.walls import past_walls
 
 
 class Columns(NamedTuple):
@@ -87,18 +87,11 @@ def _kick_pass(
 def _drift_pass(
     at: Place, kinds: tuple[int, ...], chunks: Chunks, rows: Table, pulls: Table, dt: Value, boxlen: Value
 ) -> None:
-    """A particle that passes an open wall is left outside, for migration to drop."""
-    row, column, inside = chunks.row(rows[at.item]), columns(at.ndim), boxlen * BELOW_ONE
+    row, column = chunks.row(rows[at.item]), columns(at.ndim)
     for axis, place in enumerate(column.velocity):
         velocity: Real = row[place] + 0.5 * dt * pulls[at.item, axis]
-        position = row[axis] + velocity * dt
-        below, above = position < 0.0, position >= boxlen
-        if kinds[2 * axis] == PERIODIC:
-            position = where(below, vmin(position + boxlen, inside), where(above, position - boxlen, position))
-        for side, (beyond, mirrored) in enumerate([(below, -position), (above, vmin(2.0 * boxlen - position, inside))]):
-            if kinds[2 * axis + side] == REFLECTING:
-                position, velocity = where(beyond, mirrored, position), where(beyond, -velocity, velocity)
-        row[axis], row[place] = position, velocity
+        row[axis], is_mirrored = past_walls(kinds[2 * axis : 2 * axis + 2], row[axis] + velocity * dt, boxlen)
+        row[place] = where(is_mirrored, -velocity, velocity)
     row[column.last_step] = dt
 
 

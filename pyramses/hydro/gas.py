@@ -122,6 +122,15 @@ class Layout:
         scalars = [scalar * volume for scalar in state[self.ngas :]]
         return [density, *velocity, pressure, *state[self.energy + 1 : self.ngas], *scalars]
 
+    def field(self, state: Sequence[Real]) -> list[Real]:
+        """At the cell's centre."""
+        return []
+
+    def sampled(self, state: Sequence[Real], gas: Gas) -> list[Real]:
+        """What a particle sees of a conserved state: three velocities, density, pressure, and any field."""
+        density, *velocity, pressure = self.to_primitive(state, gas)[: self.energy + 1]
+        return [*velocity, *[0.0] * (3 - self.nvelocity), density, pressure, *self.field(state)]
+
     def to_conserved(self, state: Sequence[Real], gas: Gas) -> list[Real]:
         density, velocity = state[0], state[1 : self.energy]
         momentum = [density * component for component in velocity]

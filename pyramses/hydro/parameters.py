@@ -12,6 +12,7 @@ MAGNETIC_SOLVERS = ("hlld", "roe")
 
 @dataclass(frozen=True)
 class HydroParameters:
+    static_gas: bool = key("run_params", False, "Freeze the gas. It still sets the time step, and carries tracers.")
     gamma: float = key("hydro_params", 1.4, "The adiabatic index.", above=1)
     courant_factor: float = key(
         "hydro_params",

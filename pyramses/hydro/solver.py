@@ -114,7 +114,7 @@ class HydroSolver:
 
     def kick(self, level: Level, dt: float, before: np.ndarray | None = None) -> None:
         """Let the own cells fall for `dt`, with the mean of their density and that in `before`."""
-        if self._gravity:
+        if self._gravity and not self.parameters.static_gas:
             state = self.state[level]
             kernel(level.ndim, kick_pass, self.bare)(
                 level.own,

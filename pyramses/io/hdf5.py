@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ from pyramses.mesh.morton import encode
 
 BLOCK = 512  # rows; the least that is read for a region
 _PIECE = 1 << 16  # rows
-_WORDS_AT_ONCE = 1 << 15
+_WORDS_AT_ONCE, _WORDS_IN_A_PIECE = 1 << 15, 1 << 20
 
 
 def _checksum(data: np.ndarray, before: int) -> int:
@@ -112,6 +113,10 @@ class Hdf5Source(Source):
             groups = members(file["particles"]) if "particles" in file else {}
             self._particle_counts = {name: len(group["identity"]) for name, group in groups.items()}
             self.particle_fields = {name: list(group) for name, group in groups.items()}
+            self.particle_arrays = {
+                name: {field: data.shape[1] for field, data in members(group).items() if data.ndim > 1}
+                for name, group in groups.items()
+            }
         self.variables = sorted({name.split("/", 2)[2] for name in names if name.count("/") == 3})  # as field/name
         self.stored = offered_names(self.variables, self.ndim)
         renamed = {
@@ -155,6 +160,10 @@ class Hdf5Source(Source):
         open_ranges = np.bincount(starts, minlength=len(firsts) + 1) - np.bincount(ends, minlength=len(firsts) + 1)
         return np.cumsum(open_ranges)[:-1] > 0
 
+    def rows_at_once(self, group: str, names: Sequence[str], most: int) -> int:
+        words = sum(self.particle_arrays[group].get(name, 0) for name in names)
+        return min(most, _WORDS_IN_A_PIECE // max(words, 1) + 1)
+
     def particles(
         self, group: str, names: Sequence[str], box: np.ndarray | None = None
     ) -> Iterator[dict[str, np.ndarray]]:
@@ -162,8 +171,9 @@ class Hdf5Source(Source):
         with self.group(particle_group(group)) as datasets:
             reading = _Reading(datasets)
             yield {name: datasets[name][:0] for name in names}
-            for first in range(0, self.particle_counts[group], _PIECE):
-                read = reading.at(slice(first, first + _PIECE))
+            piece = self.rows_at_once(group, names, _PIECE)
+            for first in range(0, self.particle_counts[group], piece):
+                read = reading.at(slice(first, first + piece))
                 if box is None:
                     yield {name: read(name) for name in names}
                 elif (kept := inside([*map(read, position_names(self.ndim))], box, self.attributes["boxlen"])).any():
@@ -174,5 +184,6 @@ class Hdf5Source(Source):
         with opened(self.path) as file:
             reading = _Reading(file)
             for name in [name for name in self.checksums if "/" in name][share]:
-                for first in range(0, len(file[name]), _PIECE):
-                    reading.at(slice(first, first + _PIECE))(name)
+                piece = min(_PIECE, _WORDS_IN_A_PIECE // math.prod(file[name].shape[1:]) + 1)
+                for first in range(0, len(file[name]), piece):
+                    reading.at(slice(first, first + piece))(name)

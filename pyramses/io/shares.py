@@ -60,9 +60,13 @@ class _Rows:
     def pieces(self, size: int) -> list[slice]:
         return [slice(first, first + size) for first in range(0, self._longest, size)]
 
-    def read(self, piece: slice, kinds: Mapping[str, type], shape: Sequence[int] = ()) -> dict[str, np.ndarray]:
+    def read(
+        self, piece: slice, kinds: Mapping[str, type], shapes: Mapping[str, Sequence[int]]
+    ) -> dict[str, np.ndarray]:
         rows = self.rows[piece]
-        found: dict[str, np.ndarray] = {name: np.zeros((len(rows), *shape), kind) for name, kind in kinds.items()}
+        found: dict[str, np.ndarray] = {
+            name: np.zeros((len(rows), *shapes.get(name, ())), kind) for name, kind in kinds.items()
+        }
         self._sums = self._sums or dict.fromkeys(kinds, 0)
         try:
             with opened(self._source.path) as file:
@@ -96,21 +100,24 @@ class Hdf5Share(Share):
 
     def skeleton(self, level: int) -> Octs:
         rows = self._level(level)
-        found = rows.read(slice(None), {"key": np.int64, "refined": np.uint8})
+        found = rows.read(slice(None), {"key": np.int64, "refined": np.uint8}, {})
         rows.verify()
         return Octs(found["key"], found["refined"], {})
 
     def octs(self, level: int, skeleton: Octs, variables: Sequence[str]) -> Iterator[Octs]:
         rows = self._level(level)
         for piece in rows.pieces(PIECE_OCTS):
-            values = rows.read(piece, dict.fromkeys(variables, np.float64), [1 << self._source.ndim])
+            values = rows.read(
+                piece, dict.fromkeys(variables, np.float64), dict.fromkeys(variables, (1 << self._source.ndim,))
+            )
             yield Octs(skeleton.keys[piece], skeleton.refined[piece], values)
         rows.verify()
 
     def particles(self, group: str, kinds: Mapping[str, type]) -> Iterator[dict[str, np.ndarray]]:
         rows = _Rows(self._comm, self._source, particle_group(group), self._source.particle_counts[group])
-        for piece in rows.pieces(_PIECE_PARTICLES):
-            yield rows.read(piece, kinds)
+        shapes = {name: (length,) for name, length in self._source.particle_arrays[group].items()}
+        for piece in rows.pieces(self._source.rows_at_once(group, list(kinds), _PIECE_PARTICLES)):
+            yield rows.read(piece, kinds, shapes)
         rows.verify()
 
 

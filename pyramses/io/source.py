@@ -1,7 +1,7 @@
 """An output of either format, as its readers see it. Nothing here needs MPI or the compiler."""
 
 import abc
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,10 +40,16 @@ class Source(abc.ABC):
     variables: list[str]  # of cells, as HDF5 stores them: field/name
     fields: list[str]  # of cells, by the names that users see
     particle_fields: dict[str, list[str]]  # by group
+    particle_arrays: Mapping[str, Mapping[str, int]] = {}  # by group, the lengths of those that are rows of numbers
 
     @property
     def ndim(self) -> int:
         return self.attributes["ndim"]
+
+    @property
+    def matter(self) -> list[str]:
+        """The groups of particles that have a mass of their own, unlike tracers."""
+        return [group for group in self.particle_counts if group in ("dm", "star", "cloud", "debris", "other")]
 
     @property
     @abc.abstractmethod

@@ -60,6 +60,7 @@ class Table(NamedTuple):
 
     rows: int  # over all ranks
     columns: dict[str, Any]  # this rank's rows, sorted by the first column
+    piece: int | None = None  # about how many rows a rank collects at once, if fewer than usual
 
 
 def _particle_table(comm: Communicator, store: ParticleStore) -> Table:
@@ -67,8 +68,11 @@ def _particle_table(comm: Communicator, store: ParticleStore) -> Table:
     identities = store.values("identity", rows)
     order = np.argsort(identities)
     rows = rows[order]
-    columns = {f"{group}/{name}": _ParticleColumn(store, name, rows) for name in store.fields if name != "identity"}
-    return Table(comm.total(len(rows)), {f"{group}/identity": identities[order], **columns})
+    names = [name for name in (*store.fields, *store.arrays, *store.derived) if name != "identity"]
+    columns = {f"{group}/{name}": _ParticleColumn(store, name, rows) for name in names}
+    return Table(
+        comm.total(len(rows)), {f"{group}/identity": identities[order], **columns}, min(store.piece, PIECE_OCTS)
+    )
 
 
 def _add_groups(file: h5py.File, dataset: str) -> None:
@@ -103,18 +107,18 @@ def _lay_out(
     return offsets
 
 
-def _pieces(comm: Communicator, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _pieces(comm: Communicator, keys: np.ndarray, piece: int) -> tuple[np.ndarray, np.ndarray]:
     """Where each piece starts and ends: among this rank's keys, and among all."""
-    samples = np.sort(np.concatenate(comm.allgather(keys[:: max(PIECE_OCTS // _SAMPLES_PER_PIECE, 1)])))
+    samples = np.sort(np.concatenate(comm.allgather(keys[:: max(piece // _SAMPLES_PER_PIECE, 1)])))
     splitters = samples[_SAMPLES_PER_PIECE::_SAMPLES_PER_PIECE]
     mine = np.concatenate([[0], np.searchsorted(keys, splitters), [len(keys)]])
     return mine, comm.allreduce(mine, "sum")
 
 
-def _in_file_order(comm: Communicator, writers: int, columns: dict[str, Any]) -> Iterator[tuple[str, int, np.ndarray]]:
+def _in_file_order(comm: Communicator, writers: int, table: Table) -> Iterator[tuple[str, int, np.ndarray]]:
     """(dataset, first row, rows), as often on every rank; the rows are none where a rank has no piece."""
-    keys = next(iter(columns.values()))
-    mine, overall = _pieces(comm, keys)
+    keys = next(iter(table.columns.values()))
+    mine, overall = _pieces(comm, keys, table.piece or PIECE_OCTS)
     for first_piece in range(0, len(mine) - 1, writers):
         bounds = mine[first_piece : first_piece + writers + 1]
         deliver = Delivery(comm, np.repeat(np.arange(len(bounds) - 1), np.diff(bounds)))
@@ -122,7 +126,7 @@ def _in_file_order(comm: Communicator, writers: int, columns: dict[str, Any]) ->
         arrived = deliver(keys[leaving])
         order = None if (arrived[1:] > arrived[:-1]).all() else np.argsort(arrived, kind="stable")
         first_row = int(overall[first_piece + comm.rank]) if len(arrived) else 0
-        for name, column in columns.items():
+        for name, column in table.columns.items():
             rows = deliver(column[leaving])
             yield name, first_row, np.ascontiguousarray(rows) if order is None else rows.take(order, axis=0)
 
@@ -147,7 +151,7 @@ def write_hdf5(
     sums = np.zeros(len(offsets), np.int64)
     with draft.explained(), way.open(comm, path, offsets) as write_rows, np.errstate(over="ignore"):
         for table in tables:
-            for name, first_row, rows in _in_file_order(comm, 1 if way.one_writer else comm.size, table.columns):
+            for name, first_row, rows in _in_file_order(comm, 1 if way.one_writer else comm.size, table):
                 sums[places[name]] += checksum(rows, first_row * rows[:1].size)
                 write_rows(name, first_row, rows)
     checksums = dict(zip(offsets, comm.allreduce(sums, "sum").tolist(), strict=True))

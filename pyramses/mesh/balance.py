@@ -1,5 +1,6 @@
 """Move the k-section walls so that every rank carries the same weight."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -57,6 +58,8 @@ class Costs(NamedTuple):
 class Passengers(Protocol):
     """Particles, which go with the box that they are in."""
 
+    extra_words: int  # that each takes, beyond those of a plain particle
+
     def sample(self) -> tuple[np.ndarray, np.ndarray, int]:
         """Some of this rank's: their positions, their steps in a coarse step, and how many each stands for."""
 
@@ -74,7 +77,7 @@ def time_factors(seconds: np.ndarray, weights: np.ndarray, alpha: float) -> np.n
 
 
 class Balancer:
-    def __init__(self, settings: Settings, mesh: Octree, costs: Costs, passengers: Passengers | None = None) -> None:
+    def __init__(self, settings: Settings, mesh: Octree, costs: Costs, passengers: Sequence[Passengers] = ()) -> None:
         self._mesh, self._given, self._costs, self._passengers = (
             mesh,
             settings.read(BalanceParameters),
@@ -100,12 +103,13 @@ class Balancer:
         return self._costs.of_octs(refined, mesh.ndim) * mesh.steps_per_coarse_step(number)
 
     def _weighed_passengers(self) -> tuple[np.ndarray, np.ndarray]:
-        if not self._passengers:
-            return np.zeros((0, self._mesh.ndim), np.int64), np.zeros(0, np.int64)
-        positions, steps, each = self._passengers.sample()
-        return positions, each * (
-            np.full_like(steps, self._given.mem_weight_part) if self._given.memory_balance else steps
-        )
+        positions, weights = [np.zeros((0, self._mesh.ndim), np.int64)], [np.zeros(0, np.int64)]
+        for group in self._passengers:
+            places, steps, each = group.sample()
+            words = self._given.mem_weight_part + group.extra_words
+            positions.append(places)
+            weights.append(each * (np.full_like(steps, words) if self._given.memory_balance else steps))
+        return np.concatenate(positions), np.concatenate(weights)
 
     def record(self, busy_seconds: float) -> None:
         """Note how long this rank worked on a coarse step."""
@@ -169,8 +173,8 @@ class Balancer:
         if not np.array_equal(domain.tree.boxes, mesh.domain.tree.boxes):
             del positions, weights
             migrate(mesh, domain)
-            if self._passengers:
-                self._passengers.settle()
+            for group in self._passengers:
+                group.settle()
             self.moves += 1
             self._busy_seconds = self._weight_done = 0.0
 

@@ -52,7 +52,6 @@ class MagneticLayout(Layout):
         return self.scalars.start + number - _FIRST_SCALAR if number >= _FIRST_SCALAR else number - 1
 
     def field(self, state: Sequence[Real]) -> list[Real]:
-        """At the cell's centre."""
         between = [0.5 * (state[self.face(axis, 0)] + state[self.face(axis, 1)]) for axis in range(self.ndim)]
         return [*between, *(state[self.centred(axis)] for axis in range(self.ndim, 3))]
 

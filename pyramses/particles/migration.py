@@ -13,6 +13,8 @@ from pyramses.mesh.domain import Domain
 from pyramses.parallel.exchange import Delivery
 from pyramses.particles.store import BELOW_ONE, ParticleStore, unit_position
 
+_MOST_SAMPLES = 8192
+
 
 def _stray_pass(
     at: Place, chunks: Chunks, rows: Table, boxlen: Value, per_length: Value, extent: Value, box: Table, strays: Table
@@ -26,8 +28,16 @@ def _stray_pass(
 
 
 def places(store: ParticleStore, domain: Domain, words: np.ndarray) -> np.ndarray:
-    """Where packed particles are, in the integers of the k-section's walls."""
+    """Where packed particles, or their bare positions, are, in the integers of the k-section's walls."""
     return (np.minimum(store.positions(words) * (1.0 / store.boxlen), BELOW_ONE) * domain.extent).astype(np.int64)
+
+
+def sample_of(store: ParticleStore, domain: Domain) -> tuple[np.ndarray, np.ndarray, int]:
+    """For the load balance, some of this rank's particles: their rows, their places, and how many each stands for."""
+    each = len(store) // _MOST_SAMPLES + 1
+    rows = store.rows(each)
+    positions = np.stack([store.values(name, rows) for name in list(store.fields)[: store.ndim]], axis=1)
+    return rows, places(store, domain, positions), each
 
 
 def spread_out(store: ParticleStore, domain: Domain, words: np.ndarray) -> None:

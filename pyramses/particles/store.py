@@ -1,13 +1,14 @@
 """One group of particles on one rank: a structure of arrays with declared fields.
 
-No result depends on the order of the rows. They are sorted now and then, for the cache's sake.
+No result depends on the order of the rows. They are sorted now and then, for the cache's sake. Fields with many
+values for each particle lie apart, in a block whose address is in a last column, so that no sort has to move them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from pyramses.compute.chunks import ChunkedTable, Chunks, Row
+from pyramses.compute.chunks import BlockPool, ChunkedTable, Chunks, Row
 from pyramses.compute.launcher import kernel
 from pyramses.compute.values import Value, each_below, total, truncated, vmin
 from pyramses.compute.views import Place, Table
@@ -16,6 +17,9 @@ from pyramses.mesh.morton import DEEPEST_LEVEL, spread
 CHUNK_BITS = 14
 ROW = np.int32  # so a rank holds up to 2^31 particles of a group
 BELOW_ONE = 1.0 - 2.0**-53
+_WORDS_AT_ONCE = 1 << 20
+
+Derivation = Callable[[Mapping[str, np.ndarray]], np.ndarray]
 
 
 def unit_position(at: Place, row: Row, per_length: Value) -> list[Value]:
@@ -35,6 +39,17 @@ def _put_pass(at: Place, chunks: Chunks, rows: Table, words: Table, first: Value
         row.set_word(first + column, words[at.item, column])
 
 
+def _copy_block_pass(
+    at: Place, is_put: bool, addresses: Table, words: Table, in_block: Value, in_words: Value, count: Value
+) -> None:
+    block = Row(addresses[at.item], 1)
+    with each_below(count) as index:
+        if is_put:
+            block.set_word(in_block + index, words[at.item, in_words + index])
+        else:
+            words[at.item, in_words + index] = block.word(in_block + index)
+
+
 def _key_pass(at: Place, chunks: Chunks, per_length: Value, keys: Table) -> None:
     across = 2.0 ** (DEEPEST_LEVEL[at.ndim] - 1)
     cell = [truncated(along * across) for along in unit_position(at, chunks.row(at.item), per_length)]
@@ -44,16 +59,32 @@ def _key_pass(at: Place, chunks: Chunks, per_length: Value, keys: Table) -> None
 class ParticleStore:
     """Every group has a position and an `identity`, in its first columns; `fields` gives the others' types.
 
-    Particles travel as `int64[particle, column]`: each field's bits.
+    `arrays` gives the lengths of the fields that are rows of floats. `derived` are for outputs alone.
+    Particles travel as `int64[particle, word]`: each field's bits, then those of the arrays.
     """
 
     def __init__(
-        self, name: str, ndim: int, boxlen: float, fields: Mapping[str, type], chunk_bits: int = CHUNK_BITS
+        self,
+        name: str,
+        ndim: int,
+        boxlen: float,
+        fields: Mapping[str, type],
+        chunk_bits: int = CHUNK_BITS,
+        arrays: Mapping[str, int] | None = None,
+        derived: Mapping[str, Derivation] | None = None,
     ) -> None:
         self.name, self.ndim, self.boxlen = name, ndim, boxlen
         self.fields: dict[str, type] = {f"position_{axis}": np.float64 for axis in "xyz"[:ndim]}
         self.fields |= {"identity": np.int64, **fields}
-        self._table = ChunkedTable(len(self.fields), chunk_bits)
+        self.derived, self.block_length = dict(derived or {}), 0
+        self.arrays: dict[str, range] = {}  # the words of each in a block
+        for array, length in (arrays or {}).items():
+            self.arrays[array] = range(self.block_length, self.block_length + length)
+            self.block_length += length
+        self.width = len(self.fields) + self.block_length
+        self._blocks = BlockPool(self.block_length) if self.arrays else None
+        self._columns = len(self.fields) + bool(self.arrays)
+        self._table = ChunkedTable(self._columns, chunk_bits)
         self._end, self._holes = 0, np.zeros(0, ROW)
 
     def __len__(self) -> int:
@@ -63,37 +94,78 @@ class ParticleStore:
     def chunks(self) -> Chunks:
         return self._table.view
 
-    def rows(self) -> np.ndarray:
-        """Those that hold a particle."""
-        every = np.arange(self._end, dtype=ROW)
-        return np.delete(every, self._holes) if len(self._holes) else every
+    @property
+    def piece(self) -> int:
+        """How many particles to pack at once, where there may be many."""
+        return max(_WORDS_AT_ONCE // self.width, 1)
+
+    def rows(self, each: int = 1) -> np.ndarray:
+        """Those that hold a particle, or one in `each` of them."""
+        if not len(self._holes):
+            return np.arange(each // 2, self._end, each, dtype=ROW)
+        return np.delete(np.arange(self._end, dtype=ROW), self._holes)[each // 2 :: each].copy()
 
     def packed(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """Particles from their fields; a field left out is zero."""
-        words = np.zeros((len(values["identity"]), len(self.fields)), np.int64)
+        words = np.zeros((len(values["identity"]), self.width), np.int64)
         for column, (name, kind) in enumerate(self.fields.items()):
             words[:, column].view(kind)[:] = values.get(name, 0)
+        for name, span in self.arrays.items():
+            words.view(np.float64)[:, len(self.fields) :][:, span.start : span.stop] = values.get(name, 0)
         return words
 
     def positions(self, words: np.ndarray) -> np.ndarray:
         """`[particle, axis]` of packed particles."""
         return words.view(np.float64)[:, : self.ndim]
 
-    def take(self, rows: np.ndarray, first: int = 0, count: int | None = None) -> np.ndarray:
-        """Pack some particles, or `count` of their columns."""
-        words = np.empty((len(rows), count or len(self.fields)), np.int64)
-        kernel(1, _take_pass)(
-            range(len(rows)), chunks=self.chunks, rows=rows, words=words, first=first, count=words.shape[1]
-        )
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        """Pack some particles."""
+        words = np.empty((len(rows), self.width), np.int64)
+        self._copy_columns(_take_pass, rows, words, 0, len(self.fields))
+        self._copy_blocks(False, rows, words, range(self.block_length), len(self.fields))
         return words
 
     def values(self, name: str, rows: np.ndarray) -> np.ndarray:
-        return self.take(rows, list(self.fields).index(name), 1)[:, 0].view(self.fields[name])
+        if name in self.derived:
+            return np.ascontiguousarray(self.derived[name](_Fields(self, rows)), np.float64)
+        if name not in self.arrays:
+            return self._take_columns(rows, list(self.fields).index(name), 1)[:, 0].view(self.fields[name])
+        words = np.empty((len(rows), len(self.arrays[name])), np.int64)
+        self._copy_blocks(False, rows, words, self.arrays[name], 0)
+        return words.view(np.float64)
 
-    def _put(self, rows: np.ndarray, words: np.ndarray, first: int = 0) -> None:
-        kernel(1, _put_pass)(
-            range(len(rows)), chunks=self.chunks, rows=rows, words=words, first=first, count=words.shape[1]
-        )
+    def set_values(self, name: str, rows: np.ndarray, values: np.ndarray | float) -> None:
+        words = np.empty((len(rows), len(self.arrays.get(name, range(1)))), np.int64)
+        if name in self.arrays:
+            words.view(np.float64)[:] = values
+            self._copy_blocks(True, rows, words, self.arrays[name], 0)
+        else:
+            np.copyto(words[:, 0].view(self.fields[name]), values)
+            self._copy_columns(_put_pass, rows, words, list(self.fields).index(name), 1)
+
+    def _take_columns(self, rows: np.ndarray, first: int, count: int) -> np.ndarray:
+        words = np.empty((len(rows), count), np.int64)
+        self._copy_columns(_take_pass, rows, words, first, count)
+        return words
+
+    def _copy_columns(
+        self, direction: Callable[..., None], rows: np.ndarray, words: np.ndarray, first: int, count: int
+    ) -> None:
+        kernel(1, direction)(range(len(rows)), chunks=self.chunks, rows=rows, words=words, first=first, count=count)
+
+    def _addresses(self, rows: np.ndarray) -> np.ndarray:
+        return self._take_columns(rows, len(self.fields), 1).reshape(-1)
+
+    def _copy_blocks(self, is_put: bool, rows: np.ndarray, words: np.ndarray, span: range, in_words: int) -> None:
+        if span:
+            kernel(1, _copy_block_pass, is_put)(
+                range(len(rows)),
+                addresses=self._addresses(rows),
+                words=words,
+                in_block=span.start,
+                in_words=in_words,
+                count=len(span),
+            )
 
     def add(self, words: np.ndarray) -> np.ndarray:
         """Store particles, in holes first. Returns their rows."""
@@ -103,11 +175,16 @@ class ParticleStore:
             raise MemoryError(f"A rank cannot hold {self._end} particles.")
         self._table.hold(self._end)
         rows = np.concatenate([filled, np.arange(start, self._end, dtype=ROW)])
-        self._put(rows, words)
+        self._copy_columns(_put_pass, rows, words, 0, len(self.fields))
+        if self._blocks:
+            self._copy_columns(_put_pass, rows, self._blocks.claim(len(rows)).reshape(-1, 1), len(self.fields), 1)
+            self._copy_blocks(True, rows, words, range(self.block_length), len(self.fields))
         return rows
 
     def remove(self, rows: np.ndarray) -> None:
         """Leave holes. The other particles keep their rows until `compact` or `sort`."""
+        if self._blocks:
+            self._blocks.release(self._addresses(rows))
         self._holes = np.concatenate([self._holes, rows])
 
     def compact(self) -> None:
@@ -116,7 +193,8 @@ class ParticleStore:
             return
         count = len(self)
         tail = np.delete(np.arange(count, self._end, dtype=ROW), self._holes[self._holes >= count] - count)
-        self._put(self._holes[self._holes < count], self.take(tail))
+        words = self._take_columns(tail, 0, self._columns)
+        self._copy_columns(_put_pass, self._holes[self._holes < count], words, 0, self._columns)
         self._end, self._holes = count, self._holes[:0]
         self._table.hold(count)
 
@@ -126,5 +204,15 @@ class ParticleStore:
         keys = np.empty(self._end, np.int64)
         kernel(self.ndim, _key_pass)(range(self._end), chunks=self.chunks, per_length=1.0 / self.boxlen, keys=keys)
         order, rows = np.argsort(keys).astype(ROW), self.rows()
-        for column in range(len(self.fields)):  # one at a time, to bound the memory
-            self._put(rows, self.take(order, column, 1), column)
+        for column in range(self._columns):  # one at a time, to bound the memory
+            self._copy_columns(_put_pass, rows, self._take_columns(order, column, 1), column, 1)
+
+
+class _Fields(dict[str, np.ndarray]):
+    """Those of some particles, fetched on first use."""
+
+    def __init__(self, store: ParticleStore, rows: np.ndarray) -> None:
+        self._store, self._rows = store, rows
+
+    def __missing__(self, name: str) -> np.ndarray:
+        return self.setdefault(name, self._store.values(name, self._rows))

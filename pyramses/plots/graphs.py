@@ -62,7 +62,7 @@ def profiles(source: Source, options: Options) -> Frame:
         [group for group, count in source.particle_counts.items() if count],
     )
     usual = ["density", "speed", "temperature" if is_log else "pressure"] * ("density" in source.fields)
-    for name in options.fields or [*groups, *usual]:
+    for name in options.fields or [*(group for group in groups if group in source.matter), *usual]:
         if name in groups:
             profile, scale = particle_profile(source, name, view.centre, edges), scales.particle_density()
         else:

@@ -7,13 +7,13 @@ import numpy as np
 
 from pyramses.analysis.images import cells_in, image_of
 from pyramses.analysis.radial import densest_point
+from pyramses.analysis.smoothing import column_density
 from pyramses.analysis.view import View
 from pyramses.config.errors import InputError
 from pyramses.io.ramses.texts import FAMILIES
 from pyramses.io.source import Source
 from pyramses.plots.panels import Axis, Box, Frame, Map, Options
 from pyramses.plots.scales import Scale, Scales
-from pyramses.plots.smoothing import column_density
 
 _PALETTES = {r"density": "magma", r"temperature|pressure": "inferno", r"(velocity|acceleration|B)_.*": "RdBu_r"}
 _MOST_CELLS_DRAWN = 140  # across the picture; the edges of smaller ones would blacken it

@@ -1,14 +1,17 @@
 """A level as a module sees it."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from pyramses.config.errors import PyramsesError
 from pyramses.config.units import Units
 from pyramses.mesh.level import Level
 from pyramses.mesh.morton import cell_centres
 from pyramses.mesh.octree import Octree
+from pyramses.plugin.members import LevelParticles
 
 
 class Moment(NamedTuple):
@@ -23,12 +26,19 @@ class LevelCells:
     `cells[name]` is a conserved variable or a module's field. Changing it changes the run. Gravity can only be read.
     """
 
-    def __init__(self, mesh: Octree, level: Level, now: Moment) -> None:
-        self._level, self._arrays = level, {}
+    def __init__(
+        self,
+        mesh: Octree,
+        level: Level,
+        now: Moment,
+        particles: Mapping[str, LevelParticles] | None = None,
+        is_writable: bool = True,
+    ) -> None:
+        self._level, self._particles, self._arrays = level, particles, {}
         for field in mesh.fields:
             for var, name in enumerate(field.variables):
                 self._arrays[name] = field[level][: level.n_own, var]
-                self._arrays[name].flags.writeable = field.is_conserved
+                self._arrays[name].flags.writeable = field.is_conserved and is_writable
         self._arrays.pop("potential_guess", None)
         self.level, self.ndim, self.dx, self.time, self.aexp = (
             level.number,
@@ -56,6 +66,20 @@ class LevelCells:
     def position(self) -> list[np.ndarray]:
         """The cells' centres along each axis."""
         return cell_centres(self._level.coords[: self._level.n_own], self.dx)
+
+    @cached_property
+    def key(self) -> np.ndarray:
+        """An integer for each cell, which is the same on any rank and differs within a level."""
+        return self._level.keys[: self._level.n_own, None] << self.ndim | np.arange(1 << self.ndim)
+
+    @property
+    def particles(self) -> Mapping[str, LevelParticles]:
+        """By group, those that step with this level."""
+        if not self._particles:
+            raise PyramsesError(
+                "cells.particles is there only in move_particles and between_steps, once a group is declared"
+            )
+        return self._particles
 
     @cached_property
     def is_leaf(self) -> np.ndarray:

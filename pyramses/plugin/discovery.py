@@ -1,6 +1,7 @@
 """Find the modules that a namelist asks for."""
 
-from collections.abc import Collection, Sequence
+import pkgutil
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,20 +31,36 @@ def groups_of(declarations: Sequence[type]) -> set[str]:
     return {declared.group for declaration in declarations for declared in keys_of(declaration)}
 
 
+def _names_of(declarations: Sequence[type]) -> set[str]:
+    return {declared.name.lower() for declaration in declarations for declared in keys_of(declaration)}
+
+
 def declarations_of(modules: Sequence[Module]) -> list[type]:
     return list(dict.fromkeys(module.Parameters for module in modules if module.Parameters))
 
 
 def discover(
-    namelist: Namelist, overrides: Sequence[Assignment], folder: Path, known_groups: Collection[str]
+    namelist: Namelist,
+    overrides: Sequence[Assignment],
+    folder: Path,
+    known: Sequence[type],
+    built_in: Mapping[str, str],
 ) -> list[Module]:
-    """The modules named by `modules`, and the installed ones whose entry point is named after a group present."""
+    """The modules named by `modules`, and the built-in or installed ones that are named after a group present."""
     asking = [[one for one in given if one.name == "modules"] for given in (namelist.assignments, overrides)]
     settings = Settings(Namelist(namelist.source, "", assignments=asking[0]), [ModuleParameters], asking[1])
     references, place = filter(None, settings.read(ModuleParameters).modules), settings.place("modules")
     modules = [_instance(load_definition(reference, folder, place), reference, place) for reference in references]
 
-    if unclaimed := set(namelist.groups) - set(known_groups) - groups_of(declarations_of(modules)):
+    known = [*known, *declarations_of(modules)]
+    unknown_keys = {one.name for one in overrides} - _names_of(known)
+    for group, reference in built_in.items():
+        if group not in groups_of(known) and (group in namelist.groups or unknown_keys):
+            module = pkgutil.resolve_name(reference)()
+            if group in namelist.groups or unknown_keys & _names_of(declarations_of([module])):
+                modules.append(module)
+
+    if unclaimed := set(namelist.groups) - groups_of([*known, *declarations_of(modules)]):
         from importlib.metadata import entry_points  # slow, and seldom needed
 
         for entry in sorted(entry_points(group=ENTRY_POINTS), key=lambda entry: entry.name):

@@ -1,5 +1,6 @@
 """Runs the phases of a run's modules, and keeps their data on the mesh."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,20 +19,26 @@ from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.mesh.transfer import Rule
 from pyramses.parallel.sums import Sums
+from pyramses.plugin.carrier import Carrier
 from pyramses.plugin.cells import LevelCells, Moment
 from pyramses.plugin.module import Module
+from pyramses.plugin.run import Run, check_names
 
-_PHASES = ("initialise", "time_step", "before_finer_levels", "after_finer_levels", "after_hydro", "flag", "history")
+_PHASES = (
+    "initialise",
+    "time_step",
+    "before_finer_levels",
+    "after_finer_levels",
+    "after_hydro",
+    "move_particles",
+    "between_steps",
+    "flag",
+    "history",
+)
 
 
 def _integrate_pass(at: Place, density: Field, refined: Table, volume: Value, sums: Table) -> None:
     add_exactly(sums, 0, at.sum_over_cells(where(at.marked(refined[at.item]), 0.0, density[at.item, 0])) * volume)
-
-
-def _check_names(names: Sequence[str], taken: Sequence[str], kind: str) -> None:
-    for index, name in enumerate(names):
-        if not (name.isidentifier() and name.isascii()) or name in (*taken, *names[:index]):
-            raise PyramsesError(f"a module's {kind} cannot be called {name!r}: it needs an ASCII identifier of its own")
 
 
 class ModuleHost:
@@ -39,7 +46,9 @@ class ModuleHost:
         self,
         modules: Sequence[Module],
         settings: Settings,
+        run: Run,
         mesh: Octree,
+        carrier: Carrier | None,
         now: Callable[[], Moment],
         taken_fields: Sequence[str],
         taken_columns: Sequence[str],
@@ -52,10 +61,12 @@ class ModuleHost:
         for module in modules:
             if module.Parameters:
                 module.parameters = settings.read(module.Parameters)
+            module.setup(run)
+        self.carrier = carrier if carrier and carrier.groups else None
         self._columns = [column for module in modules for column in module.history_columns]
         names = [name for module in modules for name in module.fields]
-        _check_names(self._columns, taken_columns, "history column")
-        _check_names(names, [*taken_fields, "x", "y", "z", "dx", "level"], "field")
+        check_names(self._columns, [*taken_columns, *(carrier.columns if carrier else ())], "history column")
+        check_names(names, [*taken_fields, "x", "y", "z", "dx", "level"], "field")
         self._field = (
             MeshField("modules", names, Rule(len(names), mesh.parameters.interpol_type), mesh.boundaries)
             if names
@@ -63,6 +74,9 @@ class ModuleHost:
         )
         if self._field:
             mesh.fields.append(self._field)
+
+    def has_phase(self, phase: str) -> bool:
+        return bool(self._attached[phase])
 
     def _cells(self, level: Level) -> LevelCells:
         return LevelCells(self._mesh, level, self._now())
@@ -77,6 +91,24 @@ class ModuleHost:
         if self._field:
             self._field[level][:] = 0.0
         self.run("initialise", level)
+
+    def _with_particles(self, level: Level, has_advanced: bool) -> LevelCells:
+        particles = self.carrier.on(level, has_advanced) if self.carrier else None
+        return LevelCells(self._mesh, level, self._now(), particles, is_writable=False)
+
+    def move_particles(self, level: Level, dt: float) -> None:
+        """Collective."""
+        cells = self._with_particles(level, has_advanced=True)
+        for module in self._attached["move_particles"]:
+            module.move_particles(cells, dt)
+
+    def between_steps(self) -> None:
+        """Collective."""
+        if modules := self._attached["between_steps"]:
+            with self.carrier.taking_new_particles() if self.carrier else contextlib.nullcontext():
+                levels = [self._with_particles(level, has_advanced=False) for level in self._mesh]
+                for module in modules:
+                    module.between_steps(levels)
 
     def saved_states(self) -> list[Any]:
         states = [[type(module).__name__, module.save()] for module in self._modules]
@@ -104,8 +136,9 @@ class ModuleHost:
             wanted |= np.packbits(chosen, axis=1, bitorder="little")[:, 0]
 
     def totals(self) -> dict[str, float]:
+        counts = self.carrier.totals() if self.carrier else {}
         if not self._columns:
-            return {}
+            return counts
         sums = Sums(self._mesh.comm, len(self._columns))
         for level in self._mesh:
             for module in self._attached["history"]:
@@ -123,4 +156,4 @@ class ModuleHost:
                         volume=cells.dx**level.ndim,
                         sums=PerThread(part[row : row + 1] for part in sums.rows),
                     )
-        return dict(zip(self._columns, sums.take(), strict=True))
+        return dict(zip(self._columns, sums.take(), strict=True)) | counts

@@ -8,6 +8,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from pyramses.plugin.cells import LevelCells
+    from pyramses.plugin.run import Run
 
 
 class Module:
@@ -25,6 +26,9 @@ class Module:
     parameters: Any = None
     """The `Parameters` read from the namelist, set before any phase."""
 
+    def setup(self, run: "Run") -> None:
+        """Once `parameters` is set: the place to check them, and to declare particles."""
+
     def initialise(self, cells: "LevelCells") -> None:
         """After the gas has its initial state. Repeated while the first mesh is built."""
 
@@ -40,6 +44,12 @@ class Module:
 
     def after_hydro(self, cells: "LevelCells", dt: float) -> None:
         """The level's gas has advanced by `dt`: the place for source terms."""
+
+    def move_particles(self, cells: "LevelCells", dt: float) -> None:
+        """The level's gas has its final state for this step: the place to advance `cells.particles`."""
+
+    def between_steps(self, levels: Sequence["LevelCells"]) -> None:
+        """Before each coarse step and its output, with all levels at one time: the place to add particles."""
 
     def flag(self, cells: "LevelCells") -> np.ndarray | bool:
         """Which cells to refine."""

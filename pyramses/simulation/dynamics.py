@@ -9,14 +9,14 @@ import numpy as np
 
 from pyramses.config.settings import Settings
 from pyramses.gravity.density import Density
-from pyramses.gravity.leapfrog import Leapfrog, columns, massive_store
+from pyramses.gravity.leapfrog import Leapfrog, massive_store
 from pyramses.gravity.parameters import ZoomParameters
 from pyramses.gravity.solver import GravitySolver, free_fall_time
 from pyramses.hydro.parameters import HydroParameters
 from pyramses.hydro.solver import HydroSolver
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
-from pyramses.particles.migration import places
+from pyramses.particles.migration import sample_of
 from pyramses.particles.roster import Roster
 from pyramses.simulation.clock import Clock
 from pyramses.simulation.energy import EnergyCheck
@@ -24,10 +24,11 @@ from pyramses.simulation.parameters import RunParameters
 from pyramses.simulation.timers import Timers
 
 COLUMNS = ("particles", "particle_kinetic_energy", "potential_energy", "energy_error")
-_MOST_SAMPLES = 8192  # of a rank's particles, for the load balance
 
 
 class Dynamics:
+    extra_words = 0
+
     def __init__(
         self,
         settings: Settings,
@@ -134,12 +135,10 @@ class Dynamics:
 
     def sample(self) -> tuple[np.ndarray, np.ndarray, int]:
         assert self.roster
-        store = self.roster.store
-        each = len(store) // _MOST_SAMPLES + 1
-        words = store.take(store.rows()[each // 2 :: each].copy())
-        last = words[:, columns(store.ndim).last_step].view(np.float64)
+        rows, positions, each = sample_of(self.roster.store, self._mesh.domain)
+        last = self.roster.store.values("last_step", rows)
         steps = np.divide(self._clock.dt, last, out=np.ones(len(last)), where=last > 0)
-        return places(store, self._mesh.domain, words), np.maximum(np.rint(steps), 1).astype(np.int64), each
+        return positions, np.maximum(np.rint(steps), 1).astype(np.int64), each
 
     def settle(self) -> None:
         if self.roster:

@@ -1,6 +1,7 @@
 """How much memory a run takes."""
 
 import contextlib
+import math
 import os
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -43,6 +44,12 @@ class Footprint(NamedTuple):
     def of_a_rank(self, cells: int, particles: int, ranks: int) -> float:
         side = (cells / ranks) ** (1 / self.ndim) + _HALO_CELLS * (ranks > 1)
         return _PER_RANK + side**self.ndim * self.cell + particles / ranks * self.particle
+
+
+def footprint_of_particle(store: ParticleStore) -> tuple[int, int]:
+    """The bytes that one of a module's takes in memory, and in an output."""
+    derived = sum(math.prod(store.values(name, store.rows()[:0]).shape[1:]) for name in store.derived)
+    return 8 * store.width + _WORK_PER_PARTICLE, 8 * (store.width + derived)
 
 
 def check_memory(settings: Settings, mesh: Octree, ranks: int) -> None:

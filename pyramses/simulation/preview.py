@@ -19,7 +19,7 @@ from pyramses.mesh.morton import DEEPEST_LEVEL
 from pyramses.plugin.cells import LevelCells
 from pyramses.plugin.module import Module
 from pyramses.simulation.control import ControlParameters
-from pyramses.simulation.memory import Footprint, check_memory
+from pyramses.simulation.memory import Footprint, check_memory, footprint_of_particle
 from pyramses.simulation.parameters import OutputParameters
 from pyramses.simulation.simulation import Simulation
 
@@ -41,6 +41,10 @@ class _Wanderer(Module):
         return (cells.position[0] < 3 * cells.dx) ^ (bool(cells.time) & (cells.position[0] < 6 * cells.dx))
 
 
+class _Miniature(Simulation):
+    _is_trial = True
+
+
 class Preview(Simulation):
     def __init__(self, settings: Settings, modules: Sequence[Module], folder: Path) -> None:
         self._ingredients = settings, modules, folder
@@ -57,7 +61,9 @@ class Preview(Simulation):
         say(f"Fields: {' '.join(name for field in mesh.fields for name in field.variables)}")
         say(f"{self._schedule}, in {self._recorder.folder.path}")
         cells, particles = self._initial.first_counts()
-        footprint = Footprint.of(mesh, self._recorder.stores, bool(self._dynamics and self._dynamics.gravity.poisson))
+        footprint = Footprint.of(
+            mesh, self._recorder.massive_stores, bool(self._dynamics and self._dynamics.gravity.poisson)
+        )
         each = footprint.of_a_rank(cells, particles, ranks)
         held = f"{cells:,} cells" + f" and {particles:,} particles" * bool(particles)
         shared = f" on each of {ranks:,} ranks, {_size(each * ranks)} in all" * (ranks > 1)
@@ -65,6 +71,9 @@ class Preview(Simulation):
         if mesh.levelmax > mesh.levelmin:
             say(f"  Refinement adds about {_size(1e6 * footprint.refined_cell)} for each million cells.")
         say(f"An output of these takes {_size(cells * footprint.stored_cell + particles * footprint.stored_particle)}.")
+        for store in self._recorder.module_stores:
+            each, stored = footprint_of_particle(store)
+            say(f"A million particles of {store.name} add {_size(1e6 * each)}, and {_size(1e6 * stored)} to an output.")
         check_memory(self._settings, mesh, ranks)
         self._give_notices()
         say(f"{self._settings.source} is valid.")
@@ -77,7 +86,7 @@ class Preview(Simulation):
         scratch = Path(comm.on_root(lambda: tempfile.mkdtemp(prefix="pyramses-")))
         try:
             comm.on_root(lambda: self._scatter_particles(scratch / "ic_part"))
-            miniature = Simulation(settings.changed(self._shrunk(scratch)), [*modules, _Wanderer()], folder)
+            miniature = _Miniature(settings.changed(self._shrunk(scratch)), [*modules, _Wanderer()], folder)
             with contextlib.redirect_stdout(io.StringIO()):
                 miniature.run()
         finally:

@@ -10,7 +10,6 @@ import pyramses
 from pyramses.config.errors import PyramsesError
 from pyramses.config.settings import Settings
 from pyramses.cosmology.background import Cosmology
-from pyramses.hydro.gas import Layout
 from pyramses.hydro.parameters import HydroParameters
 from pyramses.io.drafts import Draft
 from pyramses.io.folder import RunFolder
@@ -36,7 +35,7 @@ class Recorder:
         self,
         settings: Settings,
         mesh: Octree,
-        layout: Layout,
+        inferred: Mapping[str, Any],
         dynamics: Dynamics | None,
         modules: ModuleHost,
         clock: Clock,
@@ -44,13 +43,18 @@ class Recorder:
     ) -> None:
         self._settings, self._mesh, self._dynamics, self._modules = settings, mesh, dynamics, modules
         self._clock, self._schedule, self._way = clock, schedule, read_way(settings)
-        self.stores = [dynamics.roster.store] if dynamics and dynamics.roster else []
+        self.massive_stores = [dynamics.roster.store] if dynamics and dynamics.roster else []
+        self.module_stores = [group.store for group in modules.carrier.groups.values()] if modules.carrier else []
+        self.stores = self.massive_stores + self.module_stores
+        if self.module_stores and settings.read(FormatParameters).outformat == "original":
+            problem = f"RAMSES's format cannot hold all of the particles {self.module_stores[0].name}"
+            raise settings.error("outformat", problem, "Set outformat='both'.")
         self.folder = RunFolder(Path(settings.read(OutputParameters).output_dir).expanduser())
         self.history = History(self.folder.path / HISTORY)
         self.first_totals: Mapping[str, float] = {}
         self.last_totals: Mapping[str, float] = {}
         self.parameters = settings.resolved()
-        self.parameters["run_params"] |= {"ndim": layout.ndim, "nscalar": layout.nscalar, "mhd": layout.is_magnetic}
+        self.parameters["run_params"] |= inferred
         del self.parameters["run_params"]["nrestart"]  # an output is the same whether or not the run was broken
 
     @property
@@ -109,6 +113,8 @@ class Recorder:
         }
         if self._dynamics:
             state["dynamics"] = self._dynamics.saved()
+        if self._modules.carrier:
+            state["last_identities"] = self._modules.carrier.saved()
         if cosmology := self._clock.background.cosmology:
             state["cosmology"] = dataclasses.asdict(cosmology)
         try:
@@ -128,3 +134,5 @@ class Recorder:
         self._schedule.restore(state["schedule"], clock, number)
         self.first_totals = state["first_totals"]
         self._modules.restore_states(state["modules"])
+        if self._modules.carrier:
+            self._modules.carrier.restore(state.get("last_identities", {}))

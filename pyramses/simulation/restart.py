@@ -13,6 +13,7 @@ from pyramses.io.hdf5 import Hdf5Source
 from pyramses.io.layout import data_name, outputs_in, particle_group
 from pyramses.io.opening import main_files
 from pyramses.io.ramses.source import ORIGIN, RamsesSource
+from pyramses.io.ramses.texts import FAMILIES
 from pyramses.io.reader import restore, restore_particles
 from pyramses.io.source import DamagedOutputError, Source
 from pyramses.mesh.balance import Balancer
@@ -20,6 +21,7 @@ from pyramses.mesh.octree import Octree
 from pyramses.particles.store import ParticleStore
 
 LATEST = -1
+_MOST_LISTED = 8
 _FIXED = ("ndim", "nscalar", "levelmin", "boxlen", "hydro", "poisson", "pic", "cosmo", "mhd")
 
 
@@ -121,14 +123,28 @@ def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequ
     folder, is_foreign = source.path.parent, ORIGIN in source.run_state
     if is_foreign and (families := set(source.particle_counts) - {store.name for store in stores}):
         raise InputError(str(folder), f"it has particles of the family {min(families)}, which this run cannot evolve")
+    # A module's particles may join a run at a restart.
+    stores = [store for store in stores if store.name in (*source.particle_counts, *FAMILIES.values())]
+    for store in stores:
+        for name, span in store.arrays.items():
+            if (length := source.particle_arrays[store.name].get(name, len(span))) != len(span):
+                problem = (
+                    f"each particle of {store.name} has {length} values of {name} there, and {len(span)} in this run"
+                )
+                raise InputError(str(folder), problem, "The key that sets their number cannot change at a restart.")
     needed = {f"{field.name}/{name}" for field in mesh.fields for name in field.variables}
-    needed |= {f"{particle_group(store.name)}/{name}" for store in stores for name in store.fields}
+    needed |= {
+        f"{particle_group(store.name)}/{name}"
+        for store in stores
+        for name in (*store.fields, *store.arrays, *store.derived)
+    }
     held = {f"{particle_group(group)}/{name}" for group, names in source.particle_fields.items() for name in names}
     held |= set(source.variables)
     # RAMSES writes a potential even for a given field, and the fields of stars even before there are any.
     spare = ("gravity/", particle_group("")) if is_foreign else f"{particle_group('dm')}/levelp"
     if different := sorted(needed - held | {name for name in held - needed if not name.startswith(spare)}):
-        problem = f"the fields cannot change at a restart: only one of this run and {folder} has {', '.join(different)}"
+        listed = ", ".join(different[:_MOST_LISTED]) + " and more" * (len(different) > _MOST_LISTED)
+        problem = f"the fields cannot change at a restart: only one of this run and {folder} has {listed}"
         if different[0].startswith("gravity/"):
             raise settings.error("gravity_type", problem, "Self-gravity cannot be switched on or off.")
         if is_foreign:

@@ -37,7 +37,7 @@ def check_switches(settings: Settings) -> None:
         settings.notice("pic", "there is no initfile, so the run has no particles")
 
 
-def review(settings: Settings, mesh: Octree, is_magnetic: bool, has_modules: bool) -> None:
+def review(settings: Settings, mesh: Octree, is_magnetic: bool, modules_flag: bool) -> None:
     run, hydro, refinement = settings.read(RunParameters), settings.read(HydroParameters), settings.read(GasRefinement)
     if run.cosmo:
         _check_cosmic_box(settings, mesh)
@@ -58,7 +58,7 @@ def review(settings: Settings, mesh: Octree, is_magnetic: bool, has_modules: boo
     if not depth and gradients:
         settings.notice(gradients[0], f"levelmax equals levelmin, so there is no effect of {', '.join(gradients)}")
     by_gas = run.hydro and (gradients or (run.poisson and max(refinement.jeans_refine) > 0))
-    if depth and not (by_gas or has_modules or max(mesh.parameters.m_refine[:depth]) > -1):
+    if depth and not (by_gas or modules_flag or max(mesh.parameters.m_refine[:depth]) > -1):
         remark = "no criterion asks for refinement, so the mesh stays uniform"
         settings.notice(
             "levelmax", remark + ("; r_refine needs one, such as m_refine=0" if settings.given("r_refine") else "")

@@ -19,19 +19,23 @@ from pyramses.hydro.initial import initial_function
 from pyramses.hydro.parameters import HydroParameters
 from pyramses.hydro.solver import HydroSolver
 from pyramses.hydro.survey import total_names
-from pyramses.mesh.balance import Balancer, Costs
+from pyramses.mesh.balance import Balancer, Costs, Passengers
 from pyramses.mesh.boundaries import read_boundaries
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.mesh.parameters import MeshParameters, read_mesh_parameters
 from pyramses.mhd.potential import potential_function
 from pyramses.mhd.solver import MagneticSolver
+from pyramses.modules import BUILT_IN
 from pyramses.parallel import signals
 from pyramses.parallel.backends import ExchangeParameters, Exchanger
 from pyramses.parallel.startup import world
-from pyramses.plugin.discovery import declarations_of, discover, groups_of
+from pyramses.particles.flow import Flow
+from pyramses.plugin.carrier import Carrier, Riders
+from pyramses.plugin.discovery import declarations_of, discover
 from pyramses.plugin.host import ModuleHost
 from pyramses.plugin.module import Module
+from pyramses.plugin.run import Run
 from pyramses.simulation.clock import Clock
 from pyramses.simulation.control import JobControl
 from pyramses.simulation.dynamics import COLUMNS as DYNAMICS_COLUMNS
@@ -53,6 +57,8 @@ from pyramses.simulation.timers import Timers
 class Simulation:
     """Make one with `from_namelist`. Under MPI, every rank makes the same calls."""
 
+    _is_trial = False
+
     @classmethod
     def from_namelist(
         cls, path: str | os.PathLike[str], modules: Sequence[Module] = (), overrides: Sequence[str] = ()
@@ -62,8 +68,8 @@ class Simulation:
         with world().failing_together():
             namelist = parse(world().on_root(lambda: read_text(path)), str(path))
             changes = [parse_assignment(text, f"--set {text}") for text in overrides]
-            known_groups = groups_of([*DECLARATIONS, *declarations_of(modules)])
-            modules = [*modules, *discover(namelist, changes, path.parent, known_groups)]
+            known = [*DECLARATIONS, *declarations_of(modules)]
+            modules = [*modules, *discover(namelist, changes, path.parent, known, BUILT_IN)]
             return cls(Settings(namelist, [*DECLARATIONS, *declarations_of(modules)], changes), modules, path.parent)
 
     def __init__(self, settings: Settings, modules: Sequence[Module], folder: Path) -> None:
@@ -91,9 +97,12 @@ class Simulation:
         self._dynamics = dynamics = Dynamics(settings, mesh, gravity, hydro, clock, self._timers) if gravity else None
         fields = [*layout.conserved_names, *layout.primitive_names, *(gravity.field.variables if gravity else ())]
         columns = [*CLOCK_COLUMNS, *total_names(layout), *DYNAMICS_COLUMNS * bool(dynamics)]
-        self._modules = ModuleHost(modules, settings, mesh, clock.now, fields, columns)
+        carrier = Carrier(mesh, Flow(mesh, hydro.state, hydro.bare, hydro.gas)) if hydro else None
+        inferred = {"ndim": layout.ndim, "nscalar": layout.nscalar, "mhd": layout.is_magnetic}
+        run = Run(settings, mesh, carrier, folder, inferred, self._is_trial)
+        self._modules = ModuleHost(modules, settings, run, mesh, carrier, clock.now, fields, columns)
         self._check_memory()
-        review(settings, mesh, layout.is_magnetic, has_modules=bool(modules))
+        review(settings, mesh, layout.is_magnetic, modules_flag=self._modules.has_phase("flag"))
 
         self._initial, self._schedule = (
             InitialConditions(settings, mesh, hydro, function, potential),
@@ -102,10 +111,12 @@ class Simulation:
         if not self._run.nrestart:
             self._open_initial_conditions()
         costs = Costs.of(has_gas=bool(hydro), solves_gravity=bool(gravity and gravity.poisson))
-        self._balancer = Balancer(settings, mesh, costs, dynamics if dynamics and dynamics.roster else None)
+        passengers: list[Passengers] = [dynamics] if dynamics and dynamics.roster else []
+        passengers += [Riders(mesh, group) for group in carrier.groups.values()] if carrier else []
+        self._balancer = Balancer(settings, mesh, costs, passengers)
         longest_step = given.boxlen / (hydro.parameters if hydro else HydroParameters()).smallc
         self._stepper = Stepper(mesh, hydro, dynamics, self._modules, clock, self._timers, longest_step)
-        self._recorder = Recorder(settings, mesh, layout, dynamics, self._modules, clock, self._schedule)
+        self._recorder = Recorder(settings, mesh, inferred, dynamics, self._modules, clock, self._schedule)
         self._control = JobControl(settings, self._comm, self._recorder.folder.path)
 
     def _check_memory(self) -> None:
@@ -187,7 +198,8 @@ class Simulation:
                 if kept := comm.on_root(recorder.history.set_aside_if_begun):
                     self._log.say(f"warning: the earlier history is set aside as {kept}")
             build_first_mesh(self._mesh, self._initial, self._fill, self._stepper, self._dynamics, self._balancer)
-            self._initial.review(recorder.stores)
+            self._initial.review(recorder.massive_stores)
+            self._between_steps()
         if recorder.stores:
             self._balancer.balance_if_uneven()
         self._give_notices()
@@ -200,6 +212,10 @@ class Simulation:
         self._timers.switch("start-up")
         self._initial.fill(level)
         self._modules.initialise(level)
+
+    def _between_steps(self) -> None:
+        self._timers.switch("modules")
+        self._modules.between_steps()
 
     def _evolve(self, is_written: bool) -> str:
         """Take coarse steps, starting from a state that may already be an output. Returns the final status."""
@@ -232,6 +248,7 @@ class Simulation:
             self._balancer.record(Timers.working_clock() - self._comm.waited - start)
             timed("regrid")
             mesh.regrid(mesh.levelmin)
+            self._between_steps()
             is_written = False
 
     def _report(self, totals: dict[str, float], in_full: bool) -> None:

@@ -75,11 +75,15 @@ class Stepper:
     def _advance(self, level: Level, longest: float, substep: int, substeps: int) -> float:
         """One step of a level from t to t + dt, and of all finer ones. Returns dt."""
         mesh, dynamics, timed = self._mesh, self._dynamics, self._timed
+        carrier, is_base = self._modules.carrier, level.number == mesh.levelmin
         if substep > 0:  # before the first substep, a coarser level has seen to these
             timed("regrid")
             mesh.regrid(level.number)
             if dynamics:
                 dynamics.synchronise(level)
+        if carrier and (substep > 0 or is_base):
+            timed("module particles")
+            carrier.call(level)
         timed("time step")
         dt, first_aexp = self._time_step(level, longest), self._clock.aexp
         self._module_phase("before_finer_levels", level)
@@ -94,11 +98,19 @@ class Stepper:
         self._module_phase("after_finer_levels", level, dt)
 
         # Finer levels are now at t + dt; this one and the coarser ones are still at the start of their steps.
-        if self._hydro:
+        if carrier:
+            timed("module particles")
+            carrier.remember_gas(level)
+        if self._hydro and not self._hydro.parameters.static_gas:
             self._advance_gas(self._hydro, level, dt, substep == 0, growth=math.sqrt(self._clock.aexp / first_aexp))
         timed("modules")
         self._modules.run("after_hydro", level, dt)
         self.settle(level)
+        if carrier:
+            timed("module particles")
+            self._modules.move_particles(level, dt)
+            if is_base:
+                carrier.settle()
         if dynamics:
             dynamics.move(level, dt)
         self.flag(level, between_subcycles=substep + 1 < substeps)

@@ -24,9 +24,9 @@ import pyramses
 
 # Multigrid divides grids that it would otherwise keep whole, and files go in many pieces, as in a large run.
 IN_SMALL_PIECES = """
-import sys, pyramses.gravity.hierarchy, pyramses.io.reader, pyramses.io.writer
+import sys, pyramses.gravity.hierarchy, pyramses.io.shares, pyramses.io.writer
 from pyramses.cli.main import main
-pyramses.gravity.hierarchy.WHOLE_OCTS, pyramses.io.writer.PIECE_OCTS, pyramses.io.reader._PIECE_PARTICLES = 6, 500, 700
+pyramses.gravity.hierarchy.WHOLE_OCTS, pyramses.io.writer.PIECE_OCTS, pyramses.io.shares._PIECE_PARTICLES = 6, 500, 700
 sys.exit(main(sys.argv[1:]))"""
 
 

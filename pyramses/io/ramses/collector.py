@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import h5py
 import numpy as np
 
-from pyramses.config.errors import PyramsesError
 from pyramses.io.hdf5 import BLOCK, Hdf5Source, opened
 from pyramses.io.layout import level_group, particle_group
 from pyramses.io.ramses import texts
@@ -49,8 +48,6 @@ class Collector:
     def __init__(self, source: Hdf5Source, comm: Communicator, domains: int) -> None:
         self._source, self._comm, self._ndim = source, comm, source.ndim
         self._levelmin, self._levelmax = source.attributes["levelmin"], source.attributes["levelmax"]
-        if unknown := set(source.particle_counts) - set(texts.FAMILIES.values()):
-            raise PyramsesError(f"RAMSES's format has no family for the particles {min(unknown)!r}")
         self.partition = self._partition(domains)
         self._shares = {level: self._stored_share(level) for level in source.oct_counts}
         self._add_averages()
@@ -154,9 +151,10 @@ class Collector:
     def _particle_share(self) -> dict[str, np.ndarray]:
         """All groups in one table, by domain. A field that a group lacks is zero there."""
         source, parts = self._source, []
-        names = dict.fromkeys(name for fields in source.particle_fields.values() for name in fields)
-        for family, name in texts.FAMILIES.items():
-            if name in source.particle_counts:
+        vectors = [f"velocity_{axis}" for axis in "xyz"[: self._ndim]]
+        names = dict.fromkeys([*texts.kept_fields(source.particle_fields), *vectors, "mass"])
+        for family, family_name in texts.FAMILIES.items():
+            for name in [name for name in source.particle_counts if texts.family_of(name) == family_name]:
                 with source.group(particle_group(name)) as group:
                     run = self._run(source.particle_counts[name])
                     part = {

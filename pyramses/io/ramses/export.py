@@ -1,5 +1,6 @@
 """Write an HDF5 output again in RAMSES's format, with the same bytes on any number of ranks."""
 
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -46,8 +47,15 @@ def _particle_types(source: Hdf5Source, has_long_identities: bool) -> dict[str, 
         return {}
     types = {f"{vector}_{axis}": "d" for vector in ("position", "velocity") for axis in "xyz"[: source.ndim]}
     types |= {"mass": "d", "identity": "q" if has_long_identities else "i", "levelp": "i", "family": "b", "tag": "b"}
-    names = [name for fields in source.particle_fields.values() for name in fields if name != "last_step"]
+    # A module's particles may have a third velocity on a mesh of fewer dimensions.
+    names = [
+        name for name in texts.kept_fields(source.particle_fields) if not name.startswith(("last_step", "velocity_"))
+    ]
     return types | {name: "d" for name in names if name not in types}
+
+
+def _family_counts(source: Hdf5Source) -> Counter[str]:
+    return sum((Counter({texts.family_of(group): count}) for group, count in source.particle_counts.items()), Counter())
 
 
 def _common(source: Hdf5Source, collector: Collector, folder: Path, number: int) -> Common:
@@ -83,7 +91,7 @@ def _texts(source: Hdf5Source, common: Common, defaults: Mapping[str, Mapping[st
         texts.SIDECAR: texts.sidecar_text(source.parameters, source.run_state),
         texts.NAMELIST: texts.namelist_text(source.parameters, defaults),
         texts.NAMELIST_AS_READ: source.namelist,
-        f"header_{common.number}.txt": texts.header_text(source.particle_counts),
+        f"header_{common.number}.txt": texts.header_text(_family_counts(source)),
         f"info_{common.number}.txt": texts.info_text(common.info, common.bounds),
     }
     if "hydro" in common.variables:

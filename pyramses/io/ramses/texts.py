@@ -31,6 +31,7 @@ FAMILIES = {
     4: "debris",
     5: "other",
 }
+MODULE_FAMILY = "gas_tracer"  # that the particles of modules are written as
 _INFO_INTEGERS = ("ncpu", "ndim", "levelmin", "levelmax", "ngridmax", "nstep_coarse")
 _INFO_FLOATS = (
     "boxlen",
@@ -57,6 +58,22 @@ def has_own_files(folder: Path) -> bool:
 def is_written_by_pyramses(path: Path) -> bool:
     names = (SIDECAR, HYDRO_DESCRIPTOR, PARTICLE_DESCRIPTOR, NAMELIST, NAMELIST_AS_READ)
     return has_own_files(path.parent) and (path.name in names or bool(_OWN_FILE.fullmatch(path.name)))
+
+
+def family_of(group: str) -> str:
+    return group if group in FAMILIES.values() else MODULE_FAMILY
+
+
+def kept_fields(particle_fields: Mapping[str, Sequence[str]]) -> list[str]:
+    """Of all groups together. Those of a module keep only what every particle of RAMSES has."""
+    plain = r"(position|velocity)_[xyz]|mass|identity"
+    names = [
+        name
+        for group, names in particle_fields.items()
+        for name in names
+        if family_of(group) == group or re.fullmatch(plain, name)
+    ]
+    return list(dict.fromkeys(names))
 
 
 def read_small(path: Path) -> str:

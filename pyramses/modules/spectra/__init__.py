@@ -1,0 +1,1 @@
+"""Lagrangian particles: tracers that carry a spectrum of relativistic electrons. See docs/spectra.md."""

@@ -1,0 +1,136 @@
+"""The module itself: what it declares, when it seeds, and which formulas it runs."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import pyramses
+from pyramses.modules.spectra import spectrum
+from pyramses.modules.spectra.acceleration import accelerate
+from pyramses.modules.spectra.parameters import FEWEST_BINS, INTEGRATORS, INTERPOLATIONS, Parameters
+from pyramses.modules.spectra.physics import Acceleration, Medium, Photons
+from pyramses.modules.spectra.seeding import WAYS, Region, Seeds, evenly, listed, regions_of
+from pyramses.modules.spectra.shocks import UPSTREAM
+from pyramses.modules.spectra.state import StateNames
+from pyramses.modules.spectra.transport import Features, begin, step
+
+GROUP = "lp"
+_OF_SHOCKS = ("lp_shock_threshold", "lp_number_fraction", "lp_energy_fraction", "lp_mean_free_path")
+_OF_SPECTRA = ("lp_index", "lp_energy_min", "lp_energy_max", "lp_initial_fraction", "lp_mu", "lp_magnetic_fraction")
+_OF_PHOTONS = ("lp_redshift", "lp_photon_temperature", "lp_photon_energy")
+_IN_A_TRIAL = 64
+
+
+class LagrangianParticles(pyramses.Module):
+    Parameters = Parameters
+
+    def setup(self, run: Any) -> None:
+        given, self._run = self.parameters, run
+        self._regions = regions_of(run, given)
+        if not run.is_trial:
+            self._check()
+        self._seeded: dict[str, list[float]] = {}  # by source: when it was first seeded, and which round is next
+        names = StateNames.of(run["ndim"], run["mhd"], bool(given.nbins))
+        self._features = Features(names, bool(given.nbins), bool(given.nbins) and given.lp_shocks)
+        self._gamma, self._is_cosmic = run["gamma"], run["cosmo"]
+
+        fields: dict[str, type] = dict.fromkeys(["mass", *names.all()], float)
+        if not given.nbins:
+            self._group = run.declare_particles(GROUP, fields)
+            return
+        last_shock = ["compression_ratio", "shock_speed", *(f"shock_normal_{axis}" for axis in "xyz"[: run["ndim"]])]
+        fields |= dict.fromkeys([*spectrum.FIELDS, *names.all(UPSTREAM), *last_shock], float)
+        fields |= {"shock_stage": int, "shocks_crossed": int}
+        derived = {"energy": functools.partial(spectrum.edges, nbins=given.nbins), "chi": spectrum.chi}
+        self._group = run.declare_particles(GROUP, fields, {"number": given.nbins}, derived)
+
+    def _check(self) -> None:
+        given, run = self.parameters, self._run
+        if 0 < given.nbins < FEWEST_BINS:
+            advice = f"Use at least {FEWEST_BINS}, or 0 for plain tracers."
+            raise run.error("nbins", f"nbins={given.nbins} is too few for a spectrum", advice)
+        if given.nbins and given.lp_energy_max < 1.001 * given.lp_energy_min:
+            problem = f"lp_energy_max={given.lp_energy_max:g} is not above lp_energy_min={given.lp_energy_min:g}"
+            raise run.error("lp_energy_max" if run.is_set("lp_energy_max") else "lp_energy_min", problem)
+        if not (self._regions or given.lp_file or run["nrestart"] > 0):
+            raise run.error("lp_per_cell", "nothing seeds the particles", f"Set one of {', '.join(WAYS)} and lp_file.")
+        if given.lp_file and not run["nrestart"]:
+            for _ in listed(run):
+                pass
+        if given.nbins and not (
+            run["cosmo"] or any(run.is_set(f"units_{name}") for name in ("density", "length", "time"))
+        ):
+            run.notice(
+                "nbins", "spectra need physical units, and there is no &UNITS_PARAMS; nbins=0 makes plain tracers"
+            )
+        beyond = [name for axis in "xyz"[run["ndim"] :] for name in (f"lp_{axis}_center", f"lp_length_{axis}")]
+        for names, is_met, condition in (
+            ((*_OF_SPECTRA, *_OF_PHOTONS, *_OF_SHOCKS), given.nbins, "nbins=0"),
+            (_OF_SHOCKS, given.lp_shocks or not given.nbins, "lp_shocks=.false."),
+            (("lp_magnetic_fraction",), not run["mhd"], "mhd"),
+            (("lp_redshift",), not run["cosmo"], "cosmo"),
+            (("lp_redshift",), given.lp_photon_temperature == math.inf, "lp_photon_temperature"),
+            (beyond, False, f"ndim={run['ndim']}"),
+        ):
+            if not is_met and (idle := [name for name in names if run.is_set(name)]):
+                run.notice(idle[0], f"with {condition}, there is no effect of {', '.join(idle)}")
+
+    def _medium(self, cells: Any) -> Medium:
+        photons = Photons.of(self.parameters, cells.aexp if self._is_cosmic else None)
+        return Medium.of(self.parameters, self._gamma, cells.units, photons)
+
+    def _add(self, seeds: Seeds, is_shared: bool) -> None:
+        values = {f"position_{axis}": along for axis, along in zip("xyz", seeds.positions, strict=False)}
+        first = spectrum.first_spectrum(self.parameters) if self._features.has_spectra else {}
+        self._group.add({**values, "mass": seeds.masses, **first}, is_shared)
+
+    def _due_round(self, source: str, interval: float, time: float) -> int | None:
+        """A region is seeded at the first coarse step at or past each multiple of its interval."""
+        first_time, due = self._seeded.get(source, (time, 0))
+        reached = math.floor(min((time - first_time) / interval, 2.0**52)) if interval else 0
+        if reached < due:
+            return None
+        self._seeded[source] = [first_time, reached + 1]
+        return reached
+
+    def _seed(self, region: Region, round_: int, levels: Sequence[Any]) -> None:
+        if region.count:
+            for seeds in region.counted(region.count):
+                self._add(seeds, is_shared=True)
+        else:
+            for cells in levels:
+                counters = self.parameters.lp_seed, region.number, round_
+                self._add(region.from_cells(self._run, cells, counters), is_shared=False)
+
+    def between_steps(self, levels: Sequence[Any]) -> None:
+        time, before = levels[0].time, dict(self._seeded)
+        if self._run.is_trial:
+            if self._due_round("trial", 0.0, time) is not None:
+                positions = evenly(np.arange(_IN_A_TRIAL), levels[0].ndim) * self._run["boxlen"]
+                self._add(Seeds(positions, np.ones(_IN_A_TRIAL)), is_shared=False)
+        else:
+            if self.parameters.lp_file and self._due_round("file", 0.0, time) is not None:
+                for seeds in listed(self._run):
+                    self._add(seeds, is_shared=True)
+            for region in self._regions:
+                if (round_ := self._due_round(f"region {region.number}", region.interval, time)) is not None:
+                    self._seed(region, round_, levels)
+        for cells in levels if self._seeded != before else ():
+            cells.particles[GROUP].each(begin, self._features, medium=self._medium(cells))
+
+    def move_particles(self, cells: Any, dt: float) -> None:
+        given, particles = self.parameters, cells.particles[GROUP]
+        stages, order = 2 + INTEGRATORS.index(given.lp_integrator), 1 + INTERPOLATIONS.index(given.lp_interpolation)
+        particles.each(step, self._features, stages, order, dt=dt, medium=self._medium(cells))
+        if self._features.has_shocks:
+            run = Acceleration.of(given, self._gamma, cells.units)
+            particles.each(accelerate, self._features.names, given.lp_energy_fraction > 0, run=run)
+
+    def save(self) -> Any:
+        return self._seeded
+
+    def restore(self, saved: Any) -> None:
+        self._seeded = saved

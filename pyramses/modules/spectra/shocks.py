@@ -1,0 +1,70 @@
+"""Follow a particle through a shock, and measure the shock from the gas that it met on either side."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pyramses.formulas import only_if, vmax, vmin, vsqrt, where
+from pyramses.modules.spectra.physics import Medium
+from pyramses.modules.spectra.state import State, StateNames, dot
+
+# The values of `shock_stage`. CROSSED lasts only until the particle has been accelerated, in the same step.
+BORN_INSIDE, OUTSIDE, IN_FLANK, PAST_CORE, CROSSED = range(-1, 4)
+UPSTREAM = "upstream_"
+
+# Between the cells on either side of a particle's: the drop in velocity over the sound speed, and the pressures' ratio
+_FLANK_SQUEEZE, _FLANK_RATIO, _CORE_SQUEEZE = 0.03, 1.05, 0.1
+_FIELD_NOISE = 0.03  # a smaller relative change of the field says nothing about the normal
+
+
+def where_in_shock(particle: Any, position: Sequence[Any], gas: State, medium: Medium) -> tuple[Any, Any]:
+    """Whether a position is in the smeared profile of a shock, and whether it is in the steep part of one.
+
+    A contact has no jump in pressure, and a rarefaction does not converge.
+    """
+    squeeze, pressures = 0.0, []
+    for axis in range(len(position)):
+        below, above = (particle.gas_beside(position, axis, side) for side in (-1, 1))
+        squeeze += below.velocity[axis] - above.velocity[axis]
+        pressures += [below.pressure, above.pressure]
+    least, most = vmin(*pressures), vmax(*pressures)
+    ram, stiffness = squeeze * abs(squeeze) * gas.density, medium.gamma * gas.pressure
+    is_inside = (ram > _FLANK_SQUEEZE**2 * stiffness) & (most > _FLANK_RATIO * least)
+    return is_inside, (ram > _CORE_SQUEEZE**2 * stiffness) & (most * most > medium.threshold * least * least)
+
+
+def follow(particle: Any, names: StateNames, position: Sequence[Any], gas: State, medium: Medium) -> None:
+    """At the end of a step, while the particle still holds the state of the one before."""
+    (is_inside, is_in_core), stage = where_in_shock(particle, position, gas, medium), particle["shock_stage"]
+    with only_if(is_inside & (stage != BORN_INSIDE)):
+        with only_if(stage == OUTSIDE):
+            names.write(particle, names.read(particle), UPSTREAM)
+        particle["shock_stage"] = where(is_in_core, PAST_CORE, vmax(stage, IN_FLANK))
+    with only_if(~is_inside & (stage != OUTSIDE)):
+        upstream = names.read(particle, UPSTREAM)
+        has_jumped = (gas.pressure >= medium.threshold * upstream.pressure) & (gas.density > upstream.density)
+        particle["shock_stage"] = where((stage == PAST_CORE) & has_jumped, CROSSED, OUTSIDE)
+
+
+class Shock(NamedTuple):
+    ratio: Any
+    speed: Any  # through the gas ahead
+    normal: list[Any]  # towards that gas
+
+
+def measured(upstream: State, downstream: State, gamma: Any, ndim: int) -> Shock:
+    """From the jump conditions, which hold in any frame.
+
+    The ratio comes from the Hugoniot relation, since a shock leaves far larger errors in density than in pressure.
+    """
+    kick = [after - before for before, after in zip(upstream.velocity, downstream.velocity, strict=True)]
+    along, work = kick, 0.5 * (upstream.pressure + downstream.pressure)
+    if len(upstream.field) == 3:
+        # The field changes only across the normal, and whatever the velocity gains across it is along that change.
+        change = [after - before for before, after in zip(upstream.field, downstream.field, strict=True)]
+        noise = _FIELD_NOISE**2 * dot(upstream.field, upstream.field) + 1e-12 * downstream.pressure
+        across = dot(kick, change) / vmax(dot(change, change), noise)
+        along = [part - across * turn for part, turn in zip(kick, change, strict=True)]
+        work += 0.25 * dot(change, change)
+    ratio = (downstream.pressure + (gamma - 1.0) * work) / (upstream.pressure + (gamma - 1.0) * work)
+    size = vsqrt(dot(along[:ndim], along[:ndim]))
+    return Shock(ratio, size * ratio / (ratio - 1.0), [where(size > 0.0, part / size, 0.0) for part in along[:ndim]])

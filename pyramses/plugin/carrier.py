@@ -1,0 +1,89 @@
+"""Carries the modules' particles through a run: levels, ranks, the load balance and restarts."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pyramses.mesh.hashtable import ABSENT
+from pyramses.mesh.level import Level
+from pyramses.mesh.morton import encode
+from pyramses.mesh.octree import Octree
+from pyramses.particles.flow import BEFORE, Flow
+from pyramses.particles.migration import sample_of
+from pyramses.particles.store import ParticleStore
+from pyramses.plugin.groups import Group
+from pyramses.plugin.members import LevelParticles, Surroundings
+
+
+class Riders:
+    """A group as the load balance sees it."""
+
+    def __init__(self, mesh: Octree, group: Group) -> None:
+        self._mesh, self._group, self.extra_words = mesh, group, group.store.block_length
+
+    def sample(self) -> tuple[np.ndarray, np.ndarray, int]:
+        mesh = self._mesh
+        _, positions, each = sample_of(self._group.store, mesh.domain)
+        steps = np.ones(len(positions), np.int64)
+        for level in list(mesh)[1:]:
+            coords = positions // (mesh.domain.extent >> level.number - 1)
+            steps[level.table.find(encode(coords)) != ABSENT] = mesh.steps_per_coarse_step(level.number)
+        return positions, steps, each
+
+    def settle(self) -> None:
+        self._group.roster.settle()
+
+
+class Carrier:
+    def __init__(self, mesh: Octree, flow: Flow) -> None:
+        self._mesh, self._flow, self.groups = mesh, flow, dict[str, Group]()
+        self._before: np.ndarray | None = None
+
+    def declare(self, store: ParticleStore) -> Group:
+        return self.groups.setdefault(store.name, Group(self._mesh, store, self._flow))
+
+    @contextlib.contextmanager
+    def taking_new_particles(self) -> Iterator[None]:
+        """Between coarse steps, on a mesh that may have changed."""
+        for group in self.groups.values():
+            group.is_open, group.is_called = True, False
+        yield
+        for group in self.groups.values():
+            group.is_open = False
+
+    def call(self, start: Level) -> None:
+        for group in self.groups.values():
+            group.call(start)
+
+    def remember_gas(self, level: Level) -> None:
+        """Just before it advances. Collective."""
+        self._flow.complete()
+        if any(map(len, slots := [group.members(level)[1] for group in self.groups.values()])):
+            self._before = self._flow.tabulate(BEFORE, level, slots)
+
+    def on(self, level: Level, has_advanced: bool) -> dict[str, LevelParticles]:
+        """Collective."""
+        self._flow.complete()
+        surroundings = Surroundings(self._mesh, self._flow, level, self.groups, self._before if has_advanced else None)
+        return {name: LevelParticles(group, surroundings) for name, group in self.groups.items()}
+
+    def settle(self) -> None:
+        """At the end of a coarse step. Collective."""
+        for group in self.groups.values():
+            group.roster.settle()
+
+    @property
+    def columns(self) -> dict[str, Group]:
+        """Of the history."""
+        return {f"{name}_particles": group for name, group in self.groups.items()}
+
+    def totals(self) -> dict[str, float]:
+        return {column: self._mesh.comm.total(len(group.store)) for column, group in self.columns.items()}
+
+    def saved(self) -> dict[str, int]:
+        return {name: group.numbered for name, group in self.groups.items()}
+
+    def restore(self, saved: Mapping[str, int]) -> None:
+        for name, group in self.groups.items():
+            group.numbered = saved.get(name, 0)

@@ -1,0 +1,88 @@
+"""The particles of a group that step with one level, as a module sees them."""
+
+import inspect
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pyramses.compute.launcher import kernel
+from pyramses.config.errors import PyramsesError
+from pyramses.mesh.level import Level
+from pyramses.mesh.octree import Octree
+from pyramses.particles.flow import AFTER, COARSER, Flow, around
+from pyramses.particles.store import ROW
+from pyramses.plugin.groups import Group
+from pyramses.plugin.particle import Grid, formula_pass
+
+
+def _fathers(level: Level, slots: np.ndarray) -> np.ndarray:
+    return (level.fathers[slots] >> level.ndim).astype(ROW)
+
+
+class Surroundings:
+    """A level's gas during one phase. `before` is its table at the start of the step, if it has advanced."""
+
+    def __init__(
+        self, mesh: Octree, flow: Flow, level: Level, groups: Mapping[str, Group], before: np.ndarray | None
+    ) -> None:
+        self._mesh, self._flow, self.level, self._groups, self._before = mesh, flow, level, groups, before
+        self._grids: dict[int, Grid] = {}
+
+    def grid(self, which: int) -> Grid:
+        """`AFTER`, or `COARSER` for particles that have stepped out of the level. That one has not yet advanced."""
+        if which not in self._grids or self._before is None:  # between steps, the levels take turns with one table
+            level, slots = self.level, [group.members(self.level)[1] for group in self._groups.values()]
+            if which == COARSER:
+                slots, level = (
+                    [_fathers(level, some[some >= level.n_real]) for some in slots],
+                    self._mesh[level.number - 1],
+                )
+            after = self._flow.tabulate(which, level, slots)
+            before = after if which == COARSER or self._before is None else self._before
+            lengths = self._mesh.dx(level), self._mesh.parameters.boxlen
+            self._grids[which] = Grid(level.n_real, *lengths, level.coords, around(level), before, after)
+        return self._grids[which]
+
+
+class LevelParticles:
+    """This rank's, valid during one phase."""
+
+    def __init__(self, group: Group, surroundings: Surroundings) -> None:
+        self._group, self._surroundings = group, surroundings
+
+    @property
+    def _rows(self) -> np.ndarray:
+        return self._group.members(self._surroundings.level)[0]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """A copy."""
+        store = self._group.store
+        if name not in (names := [*store.fields, *store.arrays, *store.derived]):
+            raise KeyError(f"no field {name!r}; there are {', '.join(names)}")
+        return store.values(name, self._rows)
+
+    def __setitem__(self, name: str, values: np.ndarray | float) -> None:
+        store = self._group.store
+        if name not in (names := [*store.fields, *store.arrays][store.ndim + 1 :]):
+            raise KeyError(f"{name!r} cannot be set; these can: {', '.join(names)}")
+        store.set_values(name, self._rows, values)
+
+    def each(self, formula: Callable[..., None], /, *options: Hashable, **numbers: Any) -> None:
+        """Run `formula(particle, *options, **numbers)` on every particle. It is compiled once for each `options`."""
+        if not inspect.isfunction(formula) or "<" in formula.__qualname__:
+            advice = "Define it at the top of its file, and pass what it needs as options or numbers."
+            raise PyramsesError(f"{formula!r} cannot be a formula\n  {advice}")
+        if not len(self):
+            return
+        level = self._surroundings.level
+        rows, slots = self._group.members(level)
+        run = kernel(level.ndim, formula_pass, self._group.shape, formula, options, tuple(numbers))
+        shared = {"chunks": self._group.store.chunks, "numbers": tuple(numbers.values())}
+        run(range(len(rows)), rows=rows, slots=slots, grid=self._surroundings.grid(AFTER), **shared)
+        if level.fringe and len(strays := np.flatnonzero(slots >= level.n_real)):
+            fathers = _fathers(level, slots[strays])
+            run(range(len(strays)), rows=rows[strays], slots=fathers, grid=self._surroundings.grid(COARSER), **shared)
