@@ -14,12 +14,14 @@ import pyramses
 from pyramses.cli.main import main
 from pyramses.config.declare import keys_of, spelled
 from pyramses.io.layout import outputs_in
-from pyramses.simulation.parameters import DECLARATIONS
+from pyramses.simulation.parameters import DECLARATIONS, built_in_declarations
 
 ROOT = Path(__file__).parents[1]
 PROBLEMS = Path(__file__).with_name("problems.py")
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-GROUPS = {key.name: key.group for declaration in DECLARATIONS for key in keys_of(declaration)}
+GROUPS = {
+    key.name: key.group for declaration in (*DECLARATIONS, *built_in_declarations()) for key in keys_of(declaration)
+}
 
 
 def write_namelist(folder, extra="", **keys):

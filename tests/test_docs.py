@@ -47,14 +47,15 @@ def shell(script, folder):
 
 @pytest.mark.long
 def test_the_tutorial_and_the_pages_that_build_on_it(tmp_path):
-    pages = ("docs/tutorial.md", "docs/commands.md", "docs/ramses.md")
+    pages = ("docs/tutorial.md", "docs/commands.md", "docs/ramses.md", "docs/spectra.md")
     said = shell("".join(block for page in pages for block in snippets(page, "sh")), tmp_path)
     assert said.count("The outputs are identical") == 2
     assert {"slice.png", "blast.gif", "particles.png", "shell.pdf", "power.png"} <= {
         one.name for one in tmp_path.iterdir()
     }
     code = [*snippets("docs/tutorial.md"), snippets("docs/outputs.md")[2], "print(column.mean())"]
-    done = launch("-c", "".join(code), cwd=tmp_path)
+    code += [*snippets("docs/spectra.md"), "assert stokes['I'].min() > 0 < xrays.max()"]
+    done = launch("-c", "\n".join(code), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     sedov, gas_mass, _, column = done.stdout.split()
     assert float(sedov) == pytest.approx(1.0, abs=0.04)
@@ -96,3 +97,13 @@ def test_the_module(tmp_path):
     (tmp_path / "heating.py").write_text(snippets("docs/modules.md")[0])
     assert launch("heating.py", cwd=tmp_path).returncode == 0
     assert history(tmp_path)["heat"][-1] == pytest.approx(0.5625 * snapshots(tmp_path)[-1].time, rel=0.01)
+
+
+def test_the_module_with_particles(tmp_path):
+    (tmp_path / "probes.py").write_text(snippets("docs/modules.md")[1])
+    snapshot = run(tmp_path, **blast(1), levelmin=5, levelmax=5, tout=0.1, modules="probes.py:Probes")
+    probes = snapshot.particles["probe"]
+    assert probes["age"] == pytest.approx(snapshot.time)
+    assert probes["peak_pressure"].max() == pytest.approx(4.0) and probes["position_x"][0] == pytest.approx(
+        0.14, abs=0.01
+    )

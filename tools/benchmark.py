@@ -30,6 +30,9 @@ class Measured:
         """Million leaf cell updates a second, from step 0 to the end, outputs included."""
         return float(re.findall(r"([\d.]+) million a second", self.log)[0])
 
+    def seconds_in(self, activity: str) -> float:
+        return float(re.findall(rf"^{activity} +([\d.]+)", self.log, re.MULTILINE)[0])
+
 
 def measure(command: Sequence[str], folder: str, environment: Mapping[str, str]) -> Measured:
     start, first_step, lines = time.perf_counter(), 0.0, []
@@ -56,6 +59,8 @@ def measure(command: Sequence[str], folder: str, environment: Mapping[str, str])
 def folder_with(case: str, *ics_options: str) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(CASES / f"{case}.nml", Path(folder, "run.nml"))
+        for function in CASES.glob(f"{case}.py"):
+            shutil.copy(function, folder)
         if case in COSMIC:
             subprocess.run(
                 [*python_on(1), "-m", "pyramses", "ics", *ics_options],
@@ -156,6 +161,22 @@ def poisson(arguments: argparse.Namespace) -> None:
         )
 
 
+def spectra(_: argparse.Namespace) -> None:
+    """Each cost is set against the sweep of the same run, since the machine's speed drifts between runs."""
+    cells, steps, gas = 64**3, 48, warmed("tracers")
+    for nbins in (0, 128, 512):
+        settings = ("lp_per_cell=4", f"nbins={nbins}")
+        pyramses("tracers", *settings, "levelmin=3", "levelmax=3")
+        run = pyramses("tracers", *settings)
+        step, update = run.seconds_in("module particles") / 4, run.seconds_in("hydro sweep")
+        fields = 8 * (nbins + 30 if nbins else 10)
+        memory = (run.peak_bytes - gas.peak_bytes) / (4 * cells)
+        print(
+            f"spectra  {nbins:3d} bins: {1e9 * step / (cells * steps):.0f} ns a particle step, or {step / update:.2f} "
+            f"cell updates; {memory:.0f} bytes a particle, {memory / fields:.2f}x its fields"
+        )
+
+
 def startup(_: argparse.Namespace) -> None:
     for case in ("uniform", "blast_amr"):
         with tempfile.TemporaryDirectory() as cache:
@@ -190,7 +211,10 @@ def transport(arguments: argparse.Namespace) -> None:
         subprocess.run([*python_on(arguments.ranks), script], cwd=folder, env=os.environ | {"PATH": PATH}, check=True)
 
 
-PARTS = {part.__name__: part for part in (speed, scaling, size, cosmic, poisson, startup, transport, memory, balance)}
+PARTS = {
+    part.__name__: part
+    for part in (speed, scaling, size, cosmic, poisson, spectra, startup, transport, memory, balance)
+}
 
 
 def main() -> None:

@@ -108,5 +108,8 @@ class Comparison:
             self._shared_particles(group),
             self._sources[0],
         )
+        if first.shape[1:] != second.shape[1:]:
+            self.mismatches.append(f"{name}: {first[:1].size} and {second[:1].size} values for each particle")
+            return Difference(name, 0.0, 0.0)
         wraps = field.startswith("position_") and source.run_state["periodic"]["xyz".index(field[-1])]
         return _measured(name, iter([(first[mine], second[theirs])]), wraps * source.attributes["boxlen"])

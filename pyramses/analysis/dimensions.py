@@ -20,15 +20,24 @@ _POWERS: dict[str, tuple[float, int, int]] = {
     r"acceleration_[xyz]": (0, 1, -2),
     r"last_step": (0, 0, 1),
 }
+_OF_LAGRANGIAN_PARTICLES: dict[str, tuple[float, int, int]] = {
+    r"(lowest_|highest_)?energy|energy_(gain|loss)|chi|number|gas_number_density": (0, 0, 0),
+    r"shocks_crossed|shock_stage|compression_ratio|shock_normal_[xyz]": (0, 0, 0),
+    r"shock_speed": (0, 1, -1),
+    r"loss_rate": (0, 0, -1),
+}
 
 
-def powers_of(name: str) -> tuple[float, int, int] | None:
+def powers_of(name: str, group: str = "") -> tuple[float, int, int] | None:
     """Of density, length and time; None for a field whose meaning is not known, such as a module's."""
-    return next((powers for pattern, powers in _POWERS.items() if re.fullmatch(pattern, name)), None)
+    known = _POWERS
+    if group == "lp":
+        name, known = name.removeprefix("upstream_"), _POWERS | _OF_LAGRANGIAN_PARTICLES
+    return next((powers for pattern, powers in known.items() if re.fullmatch(pattern, name)), None)
 
 
-def cgs_unit(units: Mapping[str, float], name: str) -> float:
-    if (powers := powers_of(name)) is None:
+def cgs_unit(units: Mapping[str, float], name: str, group: str = "") -> float:
+    if (powers := powers_of(name, group)) is None:
         raise PyramsesError(
             f"the unit of {name} is not known\n  Read it in code units, and scale it by snapshot.units."
         )

@@ -1,10 +1,11 @@
-"""Particles as a smooth column density: each is spread over about the distance to its neighbours."""
+"""Particles as a smooth image: each is spread over about the distance to its neighbours."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
 from pyramses.analysis.radial import particle_pieces
@@ -18,14 +19,16 @@ _MARGIN = 5  # mean spacings; particles there still reach into the picture
 _REACH = 4  # of a blur, in its sigmas
 _FEWEST_TO_SMOOTH = 200
 
+# From a box, pieces of the positions `[axis, particle]` and weights `[weight, particle]` in it
+Points = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
 
-def _near(source: Source, group: str, view: View) -> tuple[np.ndarray, np.ndarray]:
-    """Positions `[particle, axis]` from the view's lower corner, and masses."""
+
+def _near(points: Points, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """Positions `[particle, axis]` from the view's lower corner, and weights."""
     pieces = []
     for copy in view.copies():
-        box = copy.bounds / view.boxlen
-        pieces += [(at.T - copy.bounds[:, 0], mass) for at, mass in particle_pieces(source, [group], box)]
-    return np.concatenate([at for at, _ in pieces]), np.concatenate([mass for _, mass in pieces])
+        pieces += [(at.T - copy.bounds[:, 0], weights) for at, weights in points(copy.bounds / view.boxlen)]
+    return np.concatenate([at for at, _ in pieces]), np.concatenate([weights for _, weights in pieces], axis=1)
 
 
 def _sigmas(positions: np.ndarray) -> np.ndarray:
@@ -40,21 +43,35 @@ def _blurred(points: np.ndarray, masses: np.ndarray, sigma: float, view: View) -
     edges = step * np.arange(-math.ceil(pad / step), math.ceil((view.width + pad) / step) + 1)
     layer = gaussian_filter(np.histogram2d(points[:, 0], points[:, 1], [edges, edges], weights=masses)[0], sigma / step)
     centres = ((np.arange(view.pixels) + 0.5) * view.pixel - edges[0]) / step - 0.5
-    return map_coordinates(layer / step**2, np.meshgrid(centres, centres, indexing="ij"), order=1)
+    below = centres.astype(np.int64).clip(0, len(layer) - 2)
+    share = (centres - below).clip(0.0, 1.0)[:, None]
+    for _ in range(2):
+        layer = ((1.0 - share) * layer[below] + share * layer[below + 1]).T / step
+    return layer
+
+
+def smoothed(source: Source, group: str, view: View, points: Points) -> np.ndarray:
+    """`[weight, up, across]`, for each area. A few particles are shown as dots."""
+    count = source.particle_counts[group]
+    spacing = view.boxlen * max(max(count, 1) ** (-1 / source.ndim), 0.5 ** source.attributes["levelmin"])
+    margin = min(_MARGIN * spacing, view.boxlen)
+    positions, weights = _near(points, replace(view, width=view.width + 2 * margin))
+    sigmas = np.full(len(positions), view.width / _FEWEST_TO_SMOOTH)
+    if count >= _FEWEST_TO_SMOOTH and len(positions):
+        sigmas = _sigmas(positions).clip(0.6 * view.pixel, max(margin / _REACH, view.pixel))
+    steps, places = np.rint(np.log2(sigmas) * _STEPS_PER_OCTAVE), positions[:, view.plane[::-1]] - margin
+    images = np.zeros((len(weights), view.pixels, view.pixels))
+    for step in np.unique(steps):
+        for image, values in zip(images, weights[:, steps == step], strict=True):
+            if values.any():
+                image += _blurred(places[steps == step], values, 2 ** (step / _STEPS_PER_OCTAVE), view)
+    return images
 
 
 def column_density(source: Source, group: str, view: View) -> np.ndarray:
-    """`[up, across]`. A few particles are shown as dots."""
-    image, count = np.zeros((view.pixels, view.pixels)), source.particle_counts.get(group, 0)
-    if not count:
-        return image
-    spacing = view.boxlen * max(count ** (-1 / source.ndim), 0.5 ** source.attributes["levelmin"])
-    margin = min(_MARGIN * spacing, view.boxlen)
-    positions, masses = _near(source, group, replace(view, width=view.width + 2 * margin))
-    sigmas = np.full(len(masses), view.width / _FEWEST_TO_SMOOTH)
-    if count >= _FEWEST_TO_SMOOTH and len(masses):
-        sigmas = _sigmas(positions).clip(0.6 * view.pixel, max(margin / _REACH, view.pixel))
-    steps, points = np.rint(np.log2(sigmas) * _STEPS_PER_OCTAVE), positions[:, view.plane[::-1]] - margin
-    for step in np.unique(steps):
-        image += _blurred(points[steps == step], masses[steps == step], 2 ** (step / _STEPS_PER_OCTAVE), view)
-    return image
+    """`[up, across]`"""
+    if not source.particle_counts.get(group):
+        return np.zeros((view.pixels, view.pixels))
+    return smoothed(
+        source, group, view, lambda box: ((at, mass[None]) for at, mass in particle_pieces(source, [group], box))
+    )[0]

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from pyramses.analysis.arrays import Cells, Particles
 from pyramses.analysis.dimensions import cgs_unit
+from pyramses.analysis.emission import Emission
 from pyramses.analysis.images import image_of
 from pyramses.analysis.view import View
 from pyramses.config.errors import PyramsesError
@@ -28,14 +30,14 @@ class Snapshot:
         self.cosmology = {name: float(given[name]) for name in COSMOLOGY if name in given}
         self.cells: Mapping[str, np.ndarray] = Cells(source, box, self._unit)
         self.particles: Mapping[str, Mapping[str, np.ndarray]] = {
-            group: Particles(source, group, box, self._unit) for group in source.particle_fields
+            group: Particles(source, group, box, partial(self._unit, group=group)) for group in source.particle_fields
         }
 
     def __repr__(self) -> str:
         return f"<snapshot {self.path}: {self.ndim}-D, step {self.nstep_coarse}, time {self.time:g}>"
 
-    def _unit(self, name: str) -> float:
-        return cgs_unit(self.units, name) if self._is_in_cgs else 1
+    def _unit(self, name: str, group: str = "") -> float:
+        return cgs_unit(self.units, name, group) if self._is_in_cgs else 1
 
     def in_cgs(self) -> "Snapshot":
         """The same with its arrays in proper cgs units. Attributes and arguments stay in code units."""
@@ -77,6 +79,31 @@ class Snapshot:
             raise PyramsesError("a projection needs a 3-D output and some depth; take a slice")
         image = image_of(self._source, self._view(axis, centre, width, depth, pixels), field, weight)
         return image * (self._unit(field) * (1 if weight else self._unit("dx")))
+
+    def emissivity(
+        self, frequency: float, sight: str | Sequence[float] = "z", process: str = "synchrotron"
+    ) -> dict[str, np.ndarray]:
+        """Stokes `I`, `Q` and `U` of each particle of `lp`, in erg / s cm³ Hz sr.
+
+        `frequency` is in Hz, `sight` an axis or a vector towards the observer, `process` "synchrotron" or "compton".
+        """
+        return Emission(self._source, process, [frequency], sight).emissivities(self._box)[0]
+
+    def intensity(
+        self,
+        frequency: float,
+        sight: str | Sequence[float] = "z",
+        process: str = "synchrotron",
+        centre: Sequence[float] | None = None,
+        width: float | None = None,
+        pixels: int = 512,
+        depth: float | None = None,
+    ) -> dict[str, np.ndarray]:
+        """The same along the line of sight, as images in erg / s cm² Hz sr. In 2-D, for each cm of depth."""
+        emission = Emission(self._source, process, [frequency], sight)
+        return emission.intensities(self._view(sight if isinstance(sight, str) else "z", centre, width, depth, pixels))[
+            0
+        ]
 
     def _view(
         self, axis: str, centre: Sequence[float] | None, width: float | None, depth: float | None, pixels: int

@@ -4,8 +4,10 @@ import argparse
 import importlib.util
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
+from pyramses.analysis.emission import FREQUENCIES, PROCESSES
 from pyramses.analysis.view import MOST_PIXELS
 from pyramses.cli.parser import Parser, ranged, reclaim_paths
 from pyramses.config.declare import closest
@@ -23,9 +25,13 @@ _KINDS = {
     "profile": "means in shells, with the range of each shaded; in 1-D, the cells",
     "phase": "the mass by density and temperature, or by two other fields",
     "power": "the power spectrum of all matter",
+    "spectra": "the electrons of some Lagrangian particles, and their mean",
+    "synchrotron": "their light; --field picks from intensity, polarisation, index, Q and U",
+    "compton": "the same for the photons that they scatter",
     "history": "energy, conservation, cells and time step; --field picks columns",
 }
-_GRAPHS = ("profile", "power", "history")
+_GRAPHS = ("profile", "power", "spectra", "history")
+_ONLY_FOR = {"frequency": PROCESSES, "sight": PROCESSES, "particle": ("spectra",)}
 _PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg", ".jpg"), (".gif", ".mp4")
 _DESCRIPTION = """Draw outputs of either format. A run's folder stands for its last output, or in an animation for all.
 Several outputs share one graph, or get a map each. Without a kind, it suits the run.
@@ -37,6 +43,7 @@ _EXAMPLES = """examples:
   pyramses plot slice output_00002 --field density temperature --axis y
   pyramses plot projection runs/zoom --centre peak --width 0.1 -o halo.pdf
   pyramses plot power output_00002 output_00003
+  pyramses plot synchrotron --frequency 5e9 --field intensity polarisation --sight 1 1 2
   pyramses plot slice runs/sedov2d -o blast.gif"""
 
 
@@ -79,6 +86,20 @@ def _parser() -> Parser:
     add("--code-units", action="store_true", help="even if the run has physical units")
     add("--pixels", type=ranged(int, 16, MOST_PIXELS), default=1024, metavar="N", help="a side (default: 1024)")
     add("--ranks", type=ranged(int, 1, 10**5), default=8, metavar="N", help="for domains (default: 8)")
+    add(
+        "--frequency",
+        type=ranged(float, *FREQUENCIES),
+        metavar="HZ",
+        help="of light (default: 1.4 GHz; for compton, 1 keV)",
+    )
+    add(
+        "--sight",
+        type=number,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="for light: towards the observer, in place of --axis",
+    )
+    add("--particle", type=ranged(int, 1, 2**63 - 1), nargs="+", default=[], metavar="ID", help="for spectra")
     add("--fps", type=ranged(int, 1, 120), default=8, metavar="N", help="of an animation (default: 8)")
     return parser
 
@@ -98,6 +119,9 @@ def _options(given: argparse.Namespace) -> Options:
         given.pixels,
         given.ranks,
         given.code_units,
+        given.frequency,
+        given.sight,
+        given.particle,
     )
 
 
@@ -117,9 +141,9 @@ def _suitable_kind(source: Source, fields: Sequence[str]) -> str:
 
 
 def _maker(kind: str) -> Callable[[Source, Options], Frame]:
-    from pyramses.plots import graphs, maps
+    from pyramses.plots import graphs, maps, nonthermal
 
-    makers = [
+    makers: list[Callable[[Source, Options], Frame]] = [
         maps.slices,
         maps.projections,
         maps.particles,
@@ -128,6 +152,8 @@ def _maker(kind: str) -> Callable[[Source, Options], Frame]:
         graphs.profiles,
         graphs.phase,
         graphs.power,
+        nonthermal.spectra,
+        *(partial(nonthermal.light_maps, process) for process in PROCESSES),
     ]
     return dict(zip(_KINDS, makers, strict=False))[kind]
 
@@ -160,6 +186,9 @@ def main(words: Sequence[str]) -> int:
     from pyramses.plots.scales import as_text
 
     (kind, paths), options = _kind_and_paths(given.words), _options(given)
+    for name, kinds in _ONLY_FOR.items():
+        if getattr(given, name) and kind not in kinds:
+            raise PyramsesError(f"--{name} is only for plots of {' and '.join(kinds)}")
     look = Look(given.scale and given.scale == "log", given.range, given.cmap)
     is_animated = bool(given.output) and given.output.suffix.lower() in _ANIMATIONS
     if kind == "history":

@@ -15,7 +15,7 @@ class Lacking:
 
     sink: bool = _switch("sink particles")
     stellar: bool = _switch("stellar objects")
-    tracer: bool = _switch("tracer particles")
+    tracer: bool = _switch("RAMSES's tracers (see &LP_PARAMS)")
     rt: bool = _switch("radiative transfer")
     aton: bool = _switch("radiative transfer")
     clumpfind: bool = _switch("the clump finder")

@@ -109,7 +109,8 @@ class ParticleStore:
         """Particles from their fields; a field left out is zero."""
         words = np.zeros((len(values["identity"]), self.width), np.int64)
         for column, (name, kind) in enumerate(self.fields.items()):
-            words[:, column].view(kind)[:] = values.get(name, 0)
+            if name in values:
+                words[:, column].view(kind)[:] = values[name]
         for name, span in self.arrays.items():
             words.view(np.float64)[:, len(self.fields) :][:, span.start : span.stop] = values.get(name, 0)
         return words

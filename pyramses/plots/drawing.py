@@ -120,7 +120,9 @@ def _draw_map(axes: Axes, panel: Map, siblings: Sequence[Map], look: Look) -> No
         bar.set_ticks(MaxNLocator(integer=True, min_n_ticks=1))
         bar.minorticks_off()
     if panel.lines is not None:
-        axes.add_collection(LineCollection(list(panel.lines), colors="#102030", linewidths=0.25), autolim=False)
+        axes.add_collection(
+            LineCollection(list(panel.lines), colors="#102030", linewidths=panel.line_width), autolim=False
+        )
     _draw_boxes(axes, panel)
 
 

@@ -25,12 +25,14 @@ def centre_of(source: Source, options: Options) -> list[float] | None:
     return None if options.centre is None else list(options.centre)
 
 
-class _Canvas:
-    def __init__(self, source: Source, options: Options, is_deep: bool) -> None:
+class Canvas:
+    def __init__(self, source: Source, options: Options, is_deep: bool, is_oblique: bool = False) -> None:
         depth = options.depth if is_deep else 0.0
         self.view = View.of(source, options.axis, centre_of(source, options), options.width, depth, options.pixels)
         self.source, self.scales = source, Scales(source, options.in_code_units)
-        if options.centre is not None and self.view.width < 0.2 * self.view.boxlen:  # offsets read better than places
+        if is_oblique:
+            self._origin, self._names = self.view.centre, ["Across", "Up"]
+        elif options.centre is not None and self.view.width < 0.2 * self.view.boxlen:  # offsets read better than places
             self._origin, self._names = self.view.centre, [f"Δ{axis}" for axis in "xyz"]
         else:
             self._origin, self._names = np.zeros(source.ndim), list("xyz")
@@ -63,7 +65,7 @@ def _first_field(source: Source) -> str:
 
 
 def slices(source: Source, options: Options) -> Frame:
-    canvas = _Canvas(source, options, is_deep=False)
+    canvas = Canvas(source, options, is_deep=False)
     return canvas.frame(*(canvas.mean(name, "volume") for name in options.fields or [_first_field(source)]))
 
 
@@ -71,7 +73,7 @@ def projections(source: Source, options: Options) -> Frame:
     """Density is integrated; anything else is averaged, by mass where there is gas."""
     if source.ndim < 3:
         raise InputError(str(source.path), "a projection needs a 3-D output", "Draw a slice or a profile.")
-    canvas, panels = _Canvas(source, options, is_deep=True), []
+    canvas, panels = Canvas(source, options, is_deep=True), []
     for name in options.fields or [_first_field(source)]:
         if name == "density" and not options.weight:
             image = image_of(source, canvas.view, name, None)
@@ -82,7 +84,7 @@ def projections(source: Source, options: Options) -> Frame:
 
 
 def mesh(source: Source, options: Options) -> Frame:
-    canvas, corners = _Canvas(source, options, is_deep=False), [np.zeros((0, 3, 2))]
+    canvas, corners = Canvas(source, options, is_deep=False), [np.zeros((0, 3, 2))]
     for dx, cells in cells_in(source, canvas.view, []):
         if dx * _MOST_CELLS_DRAWN >= canvas.view.width:
             for steps in np.array([[[0, 0, 1], [1, 0, 0]], [[0, 1, 1], [1, 1, 0]]]):
@@ -99,7 +101,7 @@ def particles(source: Source, options: Options) -> Frame:
     # A family may be empty in the first frames of an animation.
     if unknown := [group for group in options.fields if group not in (*groups, *FAMILIES.values())]:
         raise InputError(str(source.path), f"it has no particles {unknown[0]!r}, only {', '.join(groups)}")
-    canvas, panels = _Canvas(source, options, is_deep=True), []
+    canvas, panels = Canvas(source, options, is_deep=True), []
     for group in options.fields or groups or ["dm"]:
         panels.append(
             canvas.map(
@@ -112,7 +114,7 @@ def particles(source: Source, options: Options) -> Frame:
 def domains(source: Source, options: Options) -> Frame:
     from pyramses.plots.ranks import rank_boxes  # which loads the compiler
 
-    canvas, boxes = _Canvas(source, options, is_deep=False), []
+    canvas, boxes = Canvas(source, options, is_deep=False), []
     for rank, box in enumerate(rank_boxes(source, options.ranks)):
         for view in canvas.view.copies():
             lower, upper = view.bounds.T

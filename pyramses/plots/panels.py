@@ -19,6 +19,9 @@ class Options(NamedTuple):
     pixels: int
     ranks: int
     in_code_units: bool
+    frequency: float | None = None  # in Hz
+    sight: Sequence[float] | None = None  # towards the observer, in place of `axis`
+    particles: Sequence[int] = ()
 
 
 class Axis(NamedTuple):
@@ -45,6 +48,7 @@ class Map:
     is_square: bool = True
     is_stepped: bool = False  # whole numbers, a colour each
     lines: np.ndarray | None = None  # [line, point, (across, up)]
+    line_width: float = 0.25
     boxes: Sequence[Box] = ()
 
 

@@ -48,20 +48,26 @@ class Group:
 
     def add(self, values: Mapping[str, Any], is_shared: bool) -> None:
         store, domain, comm = self.store, self._mesh.domain, self._mesh.comm
+        fields = self._numbered(values, is_shared)
+        count, self.is_called = len(fields["identity"]), False
+        self._check_memory(count)
+        for first in range(0, int(comm.largest(count)), store.piece):
+            piece = {name: column[first : first + store.piece] for name, column in fields.items()}
+            spread_out(store, domain, store.packed(piece))
+
+    def _numbered(self, values: Mapping[str, Any], is_shared: bool) -> dict[str, np.ndarray]:
+        """The fields of the new particles that this rank sees to."""
+        store, domain, comm, first = self.store, self._mesh.domain, self._mesh.comm, self.numbered + 1
         positions = self._checked_positions(values)
-        count, self.is_called = len(positions), False
-        if is_shared:
-            identities, added = np.arange(count), count
-            chosen = np.flatnonzero(domain.tree.owners(places(store, domain, positions)) == comm.rank)
-        else:
-            identities, added = places_in_order(comm, positions / store.boxlen), comm.total(count)
-            chosen = np.arange(count)
-        self._check_memory(len(chosen))
-        fields = {name: self._broadcast(name, given, count) for name, given in values.items()}
-        fields["identity"], self.numbered = identities + (self.numbered + 1), self.numbered + added
-        for first in range(0, int(comm.largest(len(chosen))), store.piece):
-            piece = chosen[first : first + store.piece]
-            spread_out(store, domain, store.packed({name: column[piece] for name, column in fields.items()}))
+        fields = {name: self._broadcast(name, given, len(positions)) for name, given in values.items()}
+        if not is_shared:
+            self.numbered += comm.total(len(positions))
+            return fields | {"identity": first + places_in_order(comm, positions / store.boxlen)}
+        self.numbered += len(positions)
+        mine = np.flatnonzero(domain.tree.owners(places(store, domain, positions)) == comm.rank)
+        for name, column in fields.items():  # one value for all stays one value
+            fields[name] = column[mine] if column.strides[0] else column[: len(mine)]
+        return fields | {"identity": first + mine}
 
     def _checked_positions(self, values: Mapping[str, Any]) -> np.ndarray:
         store, (*axes, _) = self.store, list(self.store.fields)[: self.store.ndim + 1]

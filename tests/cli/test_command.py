@@ -73,7 +73,7 @@ def test_the_version_is_printed_once():
 
 
 @pytest.mark.parametrize(
-    "namelist", [one for one in EXAMPLES if "hlld" not in one.read_text()], ids=lambda one: one.stem
+    "namelist", [one for one in EXAMPLES if not re.search("hlld|riemann2d", one.read_text())], ids=lambda one: one.stem
 )
 def test_each_example_starts(tmp_path, monkeypatch, capsys, namelist):
     """Those of MHD take long to compile, and are left to the next test."""
@@ -99,7 +99,7 @@ def test_each_example_runs_to_its_end(tmp_path, monkeypatch, namelist):
     assert command(namelist, ranks=2, cwd=tmp_path).returncode == 0
     snapshot, rows = snapshots(tmp_path)[-1], history(tmp_path)
     assert snapshot.cells["level"].max() == snapshot.parameters["amr_params"]["levelmax"]
-    if snapshot.particles:
+    if "dm" in snapshot.particles:
         assert rows["particles"][-1] == rows["particles"][0]
         assert abs(rows["energy_error"]).max() < 0.05
     if "pressure" in snapshot.cells:

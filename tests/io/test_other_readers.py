@@ -169,3 +169,20 @@ def test_pyramses_itself(snapshot):
         np.testing.assert_allclose(other.cells[name], snapshot.cells[name], rtol=3e-16 * (name == "potential"))
     for group, fields in snapshot.particles.items():
         assert all(np.array_equal(other.particles[group][name], fields[name]) for name in fields)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", ["gas", "boxlen"])
+def test_yt_finds_lagrangian_particles_as_tracers(tmp_path, case):
+    import yt
+
+    snapshot = run(tmp_path, **CASES[case](tmp_path), **BOTH, **steps(2), lp_count=100, nbins=8)
+    whole, own = yt.load(snapshot.path.parent).all_data(), snapshot.particles["lp"]
+    order = np.argsort(whole["gas_tracer", "particle_identity"].d)
+    assert len(whole["io", "particle_identity"]) == 100 + 600 * (case == "boxlen")
+    assert whole["gas_tracer", "particle_position_y"].to_value("unitary")[order] * snapshot.boxlen == pytest.approx(
+        own["position_y"]
+    )
+    assert whole["gas_tracer", "particle_velocity_z"].to_value("code_velocity")[order] == pytest.approx(
+        own["velocity_z"]
+    )

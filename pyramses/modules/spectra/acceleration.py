@@ -5,7 +5,7 @@ from typing import Any
 
 from pyramses.formulas import only_if, truncated, vexp, vlog, vmax, vmin, vsqrt, where
 from pyramses.modules.spectra.physics import Acceleration
-from pyramses.modules.spectra.shocks import CROSSED, OUTSIDE, UPSTREAM, Shock, measured
+from pyramses.modules.spectra.shocks import CROSSED, OUTSIDE, UPSTREAM, Shock, measured, purer_state
 from pyramses.modules.spectra.spectrum import mapped
 from pyramses.modules.spectra.state import State, StateNames, dot
 
@@ -128,7 +128,7 @@ def _without_budget(particle: Any, sources: _Sources, index: Any, top: Any, tota
 
 def accelerate(particle: Any, names: StateNames, has_budget: bool, run: Acceleration) -> None:
     with only_if(particle["shock_stage"] == CROSSED):
-        upstream, downstream = names.read(particle, UPSTREAM), names.read(particle)
+        upstream, downstream = names.read(particle, UPSTREAM), purer_state(particle, names, is_upstream=False)
         shock = measured(upstream, downstream, run.gamma, len(particle.position))
         particle["shock_stage"], particle["compression_ratio"], particle["shock_speed"] = OUTSIDE, *shock[:2]
         particle["shocks_crossed"] += 1
@@ -143,5 +143,5 @@ def accelerate(particle: Any, names: StateNames, has_budget: bool, run: Accelera
                 added = run.added_energy_per_temperature * downstream.pressure / downstream.density
                 _within_budget(particle, sources, index, top, total, sources.energy + added)
             else:  # the convolution includes the compression that the particle has just been through
-                lowest = sources.lowest * (upstream.density / downstream.density) ** (1.0 / 3.0)
+                lowest = sources.lowest * (upstream.density / particle["density"]) ** (1.0 / 3.0)
                 _without_budget(particle, sources, index, top, total, lowest)

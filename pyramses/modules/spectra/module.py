@@ -10,14 +10,13 @@ import numpy as np
 import pyramses
 from pyramses.modules.spectra import spectrum
 from pyramses.modules.spectra.acceleration import accelerate
-from pyramses.modules.spectra.parameters import FEWEST_BINS, INTEGRATORS, INTERPOLATIONS, Parameters
+from pyramses.modules.spectra.parameters import FEWEST_BINS, INTEGRATORS, INTERPOLATIONS, PARTICLES, Parameters
 from pyramses.modules.spectra.physics import Acceleration, Medium, Photons
 from pyramses.modules.spectra.seeding import WAYS, Region, Seeds, evenly, listed, regions_of
 from pyramses.modules.spectra.shocks import UPSTREAM
 from pyramses.modules.spectra.state import StateNames
 from pyramses.modules.spectra.transport import Features, begin, step
 
-GROUP = "lp"
 _OF_SHOCKS = ("lp_shock_threshold", "lp_number_fraction", "lp_energy_fraction", "lp_mean_free_path")
 _OF_SPECTRA = ("lp_index", "lp_energy_min", "lp_energy_max", "lp_initial_fraction", "lp_mu", "lp_magnetic_fraction")
 _OF_PHOTONS = ("lp_redshift", "lp_photon_temperature", "lp_photon_energy")
@@ -39,13 +38,13 @@ class LagrangianParticles(pyramses.Module):
 
         fields: dict[str, type] = dict.fromkeys(["mass", *names.all()], float)
         if not given.nbins:
-            self._group = run.declare_particles(GROUP, fields)
+            self._group = run.declare_particles(PARTICLES, fields)
             return
         last_shock = ["compression_ratio", "shock_speed", *(f"shock_normal_{axis}" for axis in "xyz"[: run["ndim"]])]
         fields |= dict.fromkeys([*spectrum.FIELDS, *names.all(UPSTREAM), *last_shock], float)
         fields |= {"shock_stage": int, "shocks_crossed": int}
         derived = {"energy": functools.partial(spectrum.edges, nbins=given.nbins), "chi": spectrum.chi}
-        self._group = run.declare_particles(GROUP, fields, {"number": given.nbins}, derived)
+        self._group = run.declare_particles(PARTICLES, fields, {"number": given.nbins}, derived)
 
     def _check(self) -> None:
         given, run = self.parameters, self._run
@@ -98,7 +97,7 @@ class LagrangianParticles(pyramses.Module):
 
     def _seed(self, region: Region, round_: int, levels: Sequence[Any]) -> None:
         if region.count:
-            for seeds in region.counted(region.count):
+            for seeds in region.counted():
                 self._add(seeds, is_shared=True)
         else:
             for cells in levels:
@@ -119,10 +118,10 @@ class LagrangianParticles(pyramses.Module):
                 if (round_ := self._due_round(f"region {region.number}", region.interval, time)) is not None:
                     self._seed(region, round_, levels)
         for cells in levels if self._seeded != before else ():
-            cells.particles[GROUP].each(begin, self._features, medium=self._medium(cells))
+            cells.particles[PARTICLES].each(begin, self._features, medium=self._medium(cells))
 
     def move_particles(self, cells: Any, dt: float) -> None:
-        given, particles = self.parameters, cells.particles[GROUP]
+        given, particles = self.parameters, cells.particles[PARTICLES]
         stages, order = 2 + INTEGRATORS.index(given.lp_integrator), 1 + INTERPOLATIONS.index(given.lp_interpolation)
         particles.each(step, self._features, stages, order, dt=dt, medium=self._medium(cells))
         if self._features.has_shocks:

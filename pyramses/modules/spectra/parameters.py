@@ -6,7 +6,7 @@ from typing import Any
 
 import pyramses
 
-GROUP = "lp_params"
+GROUP, PARTICLES = "lp_params", "lp"
 MOST_REGIONS, FEWEST_BINS = 8, 8
 BOX_EXPONENT = 10.0  # from which a region is a box, as in RAMSES
 INTEGRATORS = ("rk2", "rk3")
@@ -34,7 +34,7 @@ class Parameters:
     lp_per_cell: tuple[int, ...] = _by_region(0, "Seed the region with so many in each leaf cell.", least=0, most=4096)
     lp_mass: tuple[float, ...] = _by_region(0.0, "Or with one for each such mass of gas.", unit="mass", least=0)
     lp_count: tuple[int, ...] = _by_region(
-        0, "Or with so many in all, spread evenly; the first is at the centre.", least=0, most=10**12
+        0, "Or with so many in all, spread evenly; the first is at the centre.", least=0, most=2**31
     )
     lp_interval: tuple[float, ...] = _by_region(0.0, "Seed it again this often; 0 for never.", unit="time", least=0)
     lp_x_center: tuple[float, ...] = _centre("x")

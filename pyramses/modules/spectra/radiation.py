@@ -23,6 +23,7 @@ from pyramses.modules.spectra.physics import (
     Photons,
 )
 
+_POWER_PER_GAUSS = math.sqrt(3.0) * CHARGE**3 / REST_ENERGY
 _LOGS = np.linspace(math.log(1e-12), math.log(800.0), 4001)
 _POINTS = np.exp(_LOGS)
 
@@ -54,13 +55,19 @@ def _synchrotron_functions() -> list[Callable[[np.ndarray], np.ndarray]]:
     return [_falling(scaled, 1 / 3) for scaled in (ordered, x * kve(2 / 3, x), tangled)]
 
 
-def synchrotron(frequency: float, energy: np.ndarray, field: np.ndarray, is_tangled: bool) -> list[np.ndarray]:
-    """The whole power and its polarised part. `field` is the part across the line of sight, unless it is tangled."""
-    whole, polarised, tangled = _synchrotron_functions()
+def _over_critical(frequency: float, energy: np.ndarray, field: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", over="ignore"):
-        x = frequency * 4.0 * math.pi * ELECTRON_MASS * LIGHT_SPEED / (3.0 * CHARGE * field * energy**2)
-    scale = math.sqrt(3.0) * CHARGE**3 / REST_ENERGY * field
-    return [scale * tangled(x), np.zeros_like(x)] if is_tangled else [scale * whole(x), scale * polarised(x)]
+        return frequency * 4.0 * math.pi * ELECTRON_MASS * LIGHT_SPEED / (3.0 * CHARGE * field * energy**2)
+
+
+def synchrotron(frequency: float, energy: np.ndarray, field: np.ndarray) -> list[np.ndarray]:
+    """The whole power and its polarised part. `field` is the part across the line of sight."""
+    x = _over_critical(frequency, energy, field)
+    return [_POWER_PER_GAUSS * field * function(x) for function in _synchrotron_functions()[:2]]
+
+
+def tangled_synchrotron(frequency: float, energy: np.ndarray, field: np.ndarray) -> np.ndarray:
+    return _POWER_PER_GAUSS * field * _synchrotron_functions()[2](_over_critical(frequency, energy, field))
 
 
 @functools.cache

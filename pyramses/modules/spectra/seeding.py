@@ -1,8 +1,10 @@
 """Where new particles go. A negative mass stands for a volume, until the particle has seen the gas's density."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from pyramses.formulas import uniform
 from pyramses.modules.spectra.parameters import BOX_EXPONENT, MOST_REGIONS, Parameters
 
 WAYS = ("lp_per_cell", "lp_mass", "lp_count")
-_AT_ONCE = 1 << 18
+_AT_ONCE = 1 << 16
 _MOST_FROM_A_LEVEL = 2**31
 _ROOTS = (1.618033988749895, 1.324717957244746, 1.2207440846057596)  # of x^(ndim + 1) = x + 1
 
@@ -22,8 +24,19 @@ class Seeds(NamedTuple):
 
 
 def evenly(numbers: np.ndarray, ndim: int) -> np.ndarray:
-    """`[axis, point]` of a sequence that fills the unit cube evenly at any length (Roberts 2018), from its centre."""
+    """`[axis, point]` of a sequence that fills the unit cube evenly, however short (Roberts 2018), from its centre."""
     return (0.5 + _ROOTS[ndim - 1] ** -np.arange(1.0, ndim + 1)[:, None] * numbers) % 1.0
+
+
+def _halton(numbers: np.ndarray, ndim: int) -> np.ndarray:
+    """The same from a corner. Long runs of it show no stripes in projection, as those of `evenly` do."""
+    points = np.zeros((ndim, len(numbers)))
+    for along, base in zip(points, (2, 3, 5), strict=False):
+        rest, weight = numbers, 1.0
+        while rest.any():
+            (rest, digit), weight = np.divmod(rest, base), weight / base
+            along += digit * weight
+    return points
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,21 +86,26 @@ class Region:
             positions[:, kept], np.full(kept.sum(), self.mass) if self.mass else masses[cell[kept]] / self.per_cell
         )
 
-    def counted(self, count: int) -> Iterator[Seeds]:
-        """Pieces of the same `count` particles on every rank. They share the volume of the region within the box."""
+    def _tried(self, start: int) -> tuple[np.ndarray, float]:
+        """The next points of a sequence that lie in the region, and the volume of it within the box that they imply."""
         lower, upper = np.clip([self.centre - 0.5 * self.lengths, self.centre + 0.5 * self.lengths], 0.0, self.boxlen)
-        first = (self.centre - lower) / (upper - lower) - 0.5
+        unit = _halton(start + np.arange(_AT_ONCE), len(lower)) + (self.centre - lower) / (upper - lower)
+        points = lower + (upper - lower) * (unit % 1.0)
+        kept = self.holds(points)
+        return self._inside_box(points[:, kept]), np.prod(upper - lower) * kept.mean()
 
-        def tried(start: int) -> np.ndarray:
-            points = lower + (upper - lower) * ((evenly(start + np.arange(_AT_ONCE), len(lower)) + first) % 1.0)
-            return self._inside_box(points[:, self.holds(points)])
+    @cached_property
+    def _first_tried(self) -> tuple[np.ndarray, float]:
+        return self._tried(0)
 
-        positions, start = tried(0), 0
-        volume = np.prod(upper - lower) * positions.shape[1] / _AT_ONCE / count
-        while count > 0:
-            yield Seeds(positions[:, :count], np.full(min(count, positions.shape[1]), -volume))
-            count, start = count - positions.shape[1], start + _AT_ONCE
-            positions = tried(start) if count > 0 else positions
+    def counted(self) -> Iterator[Seeds]:
+        """Pieces of the same `count` particles on every rank, which share the region's volume."""
+        (positions, volume), left = self._first_tried, self.count
+        for start in itertools.count(_AT_ONCE, _AT_ONCE):
+            yield Seeds(positions[:, :left], np.full(min(left, positions.shape[1]), -volume / self.count))
+            if (left := left - positions.shape[1]) <= 0:
+                return
+            positions = self._tried(start)[0]
 
 
 def regions_of(run: Any, given: Parameters) -> list[Region]:

@@ -32,12 +32,27 @@ def where_in_shock(particle: Any, position: Sequence[Any], gas: State, medium: M
     return is_inside, (ram > _CORE_SQUEEZE**2 * stiffness) & (most * most > medium.threshold * least * least)
 
 
+def purer_state(particle: Any, names: StateNames, is_upstream: bool) -> State:
+    """Beside a shock: the particle's own state, or its cell's if that is further from the other side's.
+
+    Its own is interpolated, and may hold a share of a cell that the shock crosses at a corner.
+    """
+    own, gas = names.read(particle), particle.gas(particle.position, order=0, when=0.0 if is_upstream else 1.0)
+    is_purer = gas.pressure < own.pressure if is_upstream else gas.pressure > own.pressure
+
+    def chosen(of_cell: Sequence[Any], of_particle: Sequence[Any]) -> list[Any]:
+        return [where(is_purer, a, b) for a, b in zip(of_cell, of_particle, strict=True)]
+
+    density, pressure = chosen(gas[:2], own[:2])
+    return State(density, pressure, chosen(gas.velocity, own.velocity), chosen(gas.field or own.field, own.field))
+
+
 def follow(particle: Any, names: StateNames, position: Sequence[Any], gas: State, medium: Medium) -> None:
-    """At the end of a step, while the particle still holds the state of the one before."""
+    """At the end of a step, while the particle still has the place and the state of its start."""
     (is_inside, is_in_core), stage = where_in_shock(particle, position, gas, medium), particle["shock_stage"]
     with only_if(is_inside & (stage != BORN_INSIDE)):
         with only_if(stage == OUTSIDE):
-            names.write(particle, names.read(particle), UPSTREAM)
+            names.write(particle, purer_state(particle, names, is_upstream=True), UPSTREAM)
         particle["shock_stage"] = where(is_in_core, PAST_CORE, vmax(stage, IN_FLANK))
     with only_if(~is_inside & (stage != OUTSIDE)):
         upstream = names.read(particle, UPSTREAM)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyramses.formulas import only_if
 from pyramses.modules.spectra.parameters import Parameters
 
 FIELDS = ("lowest_energy", "highest_energy", "energy_gain", "energy_loss", "gas_number_density", "loss_rate")
@@ -30,9 +31,20 @@ def first_spectrum(given: Parameters) -> dict[str, Any]:
     }
 
 
+def _cube_root(particle: Any, ratio: Any) -> Any:
+    """Near 1, a series and one step of Halley's method reach round-off sooner than a power does."""
+    change, root = ratio - 1.0, particle.scratch(1)
+    guess = 1.0 + change * (1.0 / 3.0 + change * (-1.0 / 9.0 + change * (5.0 / 81.0)))
+    cube = guess * guess * guess
+    root[0] = guess + guess * (ratio - cube) / (2.0 * cube + ratio)
+    with only_if(abs(change) > 0.08):
+        root[0] = ratio ** (1.0 / 3.0)
+    return root[0]
+
+
 def compose(particle: Any, number_density: Any, loss_rate: Any, dt: Any) -> None:
     """Add a step that ends at this density and loss rate. The gain is exact; the loss is by the trapezium rule."""
-    gain = (number_density / particle["gas_number_density"]) ** (1.0 / 3.0)
+    gain = _cube_root(particle, number_density / particle["gas_number_density"])
     loss = 0.5 * dt * (particle["loss_rate"] + gain * loss_rate)
     particle["energy_loss"] += particle["energy_gain"] * loss
     particle["energy_gain"] *= gain
