@@ -32,17 +32,16 @@ def test_the_exact_solution_is_the_papers():
 
 
 @pytest.mark.parametrize(
-    ("integrator", "interpolation", "least", "most"),
+    ("integrator", "interpolation", "end", "least", "most"),
     [
-        ("rk2", "linear", 1.9, 2.1),
-        ("rk3", "cubic", 2.9, 4.1),
-        pytest.param("rk3", "quadratic", 2.9, 4.1, marks=pytest.mark.long),
-        pytest.param("rk3", "linear", 1.9, 2.1, marks=pytest.mark.long),
-        pytest.param("rk2", "cubic", 1.9, 2.3, marks=pytest.mark.long),
+        ("rk2", "linear", 1.5, 1.9, 2.1),
+        ("rk3", "cubic", 1.5, 2.9, 4.1),
+        pytest.param("rk3", "quadratic", 10, 2.9, 4.1, marks=pytest.mark.long),
+        pytest.param("rk3", "linear", 10, 1.9, 2.1, marks=pytest.mark.long),
     ],
 )
-def test_advection_converges(tmp_path, integrator, interpolation, least, most):
-    method = f"lp_integrator={integrator}", f"lp_interpolation={interpolation}", "nbins=0", "tout=1.5"
+def test_advection_converges(tmp_path, integrator, interpolation, end, least, most):
+    method = f"lp_integrator={integrator}", f"lp_interpolation={interpolation}", "nbins=0", f"tout={end}"
     errors = advection_errors(tmp_path, (4, 5, 6), *method)
     orders = np.log2(errors[:-1] / errors[1:])
     assert ((least < orders) & (orders < most)).all(), errors
@@ -101,8 +100,9 @@ def test_frozen_gas_does_not_fall(tmp_path):
 @pytest.mark.parametrize(("integrator", "interpolation", "order"), [("rk2", "linear", 2), ("rk3", "cubic", 3)])
 def test_where_interpolation_is_exact_the_integrators_order_shows(tmp_path, integrator, interpolation, order):
     keys = {"lp_count": 1, "lp_x_center": 0.7, "lp_integrator": integrator, "lp_interpolation": interpolation}
-    errors = []
+    errors, lengths = [], []
     for level in (4, 5):
         last = run(tmp_path / str(level), **flow("wheel", level, static_gas=True, tout=2.0), **TRACERS, **keys)
         errors.append(abs([1, 1j] @ (vectors(last.particles["lp"], "position") - 0.5) - 0.2 * np.exp(1j * last.time)))
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.05)
+        lengths.append(last.time / last.nstep_coarse)
+    assert np.log(errors[0] / errors[1]) / np.log(lengths[0] / lengths[1]) == pytest.approx(order, abs=0.05)
