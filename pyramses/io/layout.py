@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 FORMAT = "pyramses"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 HDF5_VERSIONS = ("v108", "v108")  # the oldest HDF5 file format whose metadata has checksums
 HISTORY = "history.csv"
 DRAFT_SUFFIX = ".partial"
