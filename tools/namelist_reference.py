@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from pyramses.config.declare import Key, keys_of, spelled
-from pyramses.config.foreign import LACKING_GROUPS, UNNEEDED_KEYS, Lacking
+from pyramses.config.foreign import IGNORED_KEYS, LACKING_GROUPS, UNNEEDED_KEYS, Lacking
 from pyramses.simulation.parameters import DECLARATIONS, built_in_declarations
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "namelist.md"
@@ -33,6 +33,8 @@ def tables() -> str:
         lines += [row(key) for key in keys if key.group == group]
         if unneeded := [name for name, home in UNNEEDED_KEYS.items() if home == group]:
             lines.append(f"\nAccepted and not needed: {quoted(unneeded)}.")
+        if ignored := [name for name, home in IGNORED_KEYS.items() if home == group]:
+            lines.append(f"\nIgnored, with a note: {quoted(ignored)}.")
         if switches := [key.name for key in keys_of(Lacking) if key.group == group]:
             lines.append(f"\nAccepted only as `.false.`: {quoted(switches)}.")
     groups = quoted([f"&{group.upper()}" for group in LACKING_GROUPS])

@@ -20,19 +20,26 @@ _POWERS: dict[str, tuple[float, int, int]] = {
     r"acceleration_[xyz]": (0, 1, -2),
     r"last_step": (0, 0, 1),
 }
-_OF_LAGRANGIAN_PARTICLES: dict[str, tuple[float, int, int]] = {
-    r"(lowest_|highest_)?energy|energy_(gain|loss)|chi|number|gas_number_density": (0, 0, 0),
-    r"shocks_crossed|shock_stage|compression_ratio|shock_normal_[xyz]": (0, 0, 0),
-    r"shock_speed": (0, 1, -1),
-    r"loss_rate": (0, 0, -1),
+_OF_GROUPS: dict[str, dict[str, tuple[float, int, int]]] = {
+    "star": {r"(birth|wind|yield)_mass": (1, 3, 0), r"has_exploded": (0, 0, 0)},
+    "sink": {
+        r"(black_hole|metal|radiated)_mass|(heat|jet)_reservoir": (1, 3, 0),
+        r"accretion_rate": (1, 3, -1),
+        r"angular_momentum_[xyz]": (1, 5, -1),
+        r"eddington_ratio": (0, 0, 0),
+    },
+    "lp": {
+        r"(lowest_|highest_)?energy|energy_(gain|loss)|chi|number|gas_number_density": (0, 0, 0),
+        r"shocks_crossed|shock_stage|compression_ratio|shock_normal_[xyz]": (0, 0, 0),
+        r"shock_speed": (0, 1, -1),
+        r"loss_rate": (0, 0, -1),
+    },
 }
 
 
 def powers_of(name: str, group: str = "") -> tuple[float, int, int] | None:
     """Of density, length and time; None for a field whose meaning is not known, such as a module's."""
-    known = _POWERS
-    if group == "lp":
-        name, known = name.removeprefix("upstream_"), _POWERS | _OF_LAGRANGIAN_PARTICLES
+    name, known = name.removeprefix("upstream_" * (group == "lp")), _POWERS | _OF_GROUPS.get(group, {})
     return next((powers for pattern, powers in known.items() if re.fullmatch(pattern, name)), None)
 
 

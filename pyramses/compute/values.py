@@ -261,6 +261,18 @@ def each_below(count: Value) -> Iterator[Value]:
         yield Value(count.builder, loop.index)
 
 
+@contextlib.contextmanager
+def repeated(builder: ir.IRBuilder, most: int) -> Iterator[Callable[[Value], None]]:
+    """A loop of at most so many rounds, with a function that leaves it on a condition."""
+    with cgutils.for_range(builder, INTEGER(most)) as loop:
+
+        def stop_if(condition: Value) -> None:
+            with only_if(condition):
+                loop.do_break()
+
+        yield stop_if
+
+
 def iterate(improve: Callable[[Real], tuple[Real, Mask]], guess: Real, most: Index) -> Real:
     """Apply `improve`, which returns a better value and whether to go on, at most `most` times.
 

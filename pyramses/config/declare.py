@@ -38,6 +38,7 @@ class Key:
     choices: tuple[Any, ...] = ()
     lacking: Mapping[Any, str] = field(default_factory=dict)  # values that RAMSES takes: the feature missing here
     name: str = ""
+    member: str = ""  # the field's name, which has a _ after a word that Python keeps for itself
     kind: type = float
 
     @property
@@ -102,7 +103,11 @@ def keys_of(parameters: type) -> list[Key]:
         kind = hints[member.name]
         while typing.get_origin(kind) is tuple:
             kind = typing.get_args(kind)[0]
-        keys.append(dataclasses.replace(member.metadata["key"], name=member.name, kind=kind))
+        keys.append(
+            dataclasses.replace(
+                member.metadata["key"], name=member.name.removesuffix("_"), member=member.name, kind=kind
+            )
+        )
     return keys
 
 

@@ -13,7 +13,6 @@ def _switch(feature: str, group: str = "run_params") -> bool:
 class Lacking:
     """Switches that must be off."""
 
-    sink: bool = _switch("sink particles")
     stellar: bool = _switch("stellar objects")
     tracer: bool = _switch("RAMSES's tracers (see &LP_PARAMS)")
     rt: bool = _switch("radiative transfer")
@@ -25,6 +24,13 @@ class Lacking:
     static: bool = _switch("a frozen state")
     static_dm: bool = _switch("frozen particles")
     multiple: bool = _switch("grafic files cut up by rank; each rank reads its part of whole ones", "init_params")
+    neq_chem: bool = _switch("chemistry out of equilibrium", "cooling_params")
+    cooling_ism: bool = _switch("the cooling of Audit and Hennebelle", "cooling_params")
+    sf_virial: bool = _switch("star formation by turbulence", "sf_params")
+    sf_imf: bool = _switch("sampling single stars", "sf_params")
+    sf_log_properties: bool = _switch("a log of each star", "sf_params")
+    ir_feedback: bool = _switch("infrared feedback", "feedback_params")
+    sink_descent: bool = _switch("pushing sinks downhill", "sink_params")
     gadget_output: bool = _switch("Gadget output", "output_params")
 
 
@@ -32,11 +38,12 @@ _UNNEEDED = {
     "run_params": "verbose debug ordering bisec_tol overload cost_weighting nrestart_quad restart_remap "
     "static_stars convert_birth_times use_proper_time nbackup simple_boundary",
     "amr_params": "ngridmax ngridtot npartmax nparttot nlevel_collapse",
-    "refine_params": "sink_refine",
     "hydro_params": "switch_solv_b switch_solv_dens switch_solv_min_dens",
     "poisson_params": "cg_levelmin",
-    "cooling_params": "haardt_madau j21 a_spec self_shielding z_ave z_reion ind_rsink t2max",
-    "sf_params": "m_star sf_virial sf_trelax sf_tdiss sf_model sf_log_properties sf_imf sf_compressive",
+    "cooling_params": "ind_rsink",
+    "sf_params": "sf_tdiss sf_model sf_compressive",
+    "feedback_params": "eta_ssn ndebris ir_eff f_esn mass_star_max mass_sne_min",
+    "sink_params": "nsinkmax verbose_agn fudge_graddescent gamma_grad_descent",
 }
 # Keys that change nothing in the runs that pyramses can do, or only size RAMSES's arrays. name: group
 UNNEEDED_KEYS = {name: group for group, names in _UNNEEDED.items() for name in names.split()}
@@ -50,19 +57,12 @@ _FEATURES = {
 # Keys whose presence asks for a missing feature. name: feature
 LACKING_KEYS = {name: feature for feature, names in _FEATURES.items() for name in names.split()}
 
-_COOLING = ("cooling", "metal", "neq_chem", "cooling_ism")
-_STARS = ("eps_star", "t_star")
-_FEEDBACK = ("delayed_cooling", "momentum_feedback")
-# Groups of features that are missing, at least in part. name: (feature, the keys in it that switch something on)
+# Groups of features that are missing. name: (feature, the keys in it that switch something on)
 LACKING_GROUPS: dict[str, tuple[str, tuple[str, ...]]] = {
-    "cooling_params": ("cooling", _COOLING),
-    "sf_params": ("star formation", _STARS),
-    "feedback_params": ("stellar feedback", _FEEDBACK),
     "grackle_params": ("Grackle cooling", ("use_grackle",)),
     "movie_params": ("movies", ("movie",)),
     "turb_params": ("turbulent forcing", ("turb",)),
     "tracer_params": ("tracer particles", ("mc_tracer",)),
-    "sink_params": ("sink particles", ()),
     "stellar_params": ("stellar objects", ()),
     "rt_params": ("radiative transfer", ()),
     "rt_groups": ("radiative transfer", ()),
@@ -74,12 +74,14 @@ LACKING_GROUPS: dict[str, tuple[str, tuple[str, ...]]] = {
 }
 
 OLD_GROUP = "physics_params"  # which RAMSES has since split up
-_MOVED = {
-    "cooling_params": " ".join(_COOLING),
-    "sf_params": " ".join(_STARS),
-    "feedback_params": " ".join(_FEEDBACK)
-    + " eta_sn eta_ssn yield rbubble f_ek ndebris f_w mass_gmc kappa_ir t_diss t_sne mass_star_max mass_sne_min",
-    "sink_params": "smbh agn bondi drag n_sink rho_sink",
+
+_IGNORED = {
+    "feedback_params": "momentum_feedback mass_gmc kappa_ir",
+    "sf_params": "t_star",
+    "refine_params": "sink_refine",
+    "sink_params": "merging_timescale ir_cloud_massive sink_soft mass_sink_direct_force check_energies nlevelmax_sink "
+    "mass_merger_vel_check clump_core cone_opening mass_halo_agn mass_clump_agn mass_star_agn max_mass_nsc "
+    "agn_acc_method agn_inj_method",
 }
-# Keys of the old group that are neither declared nor unneeded. name: today's group
-MOVED_KEYS = {name: group for group, names in _MOVED.items() for name in names.split()}
+# Keys of RAMSES's own models, which those here have no use for. Each gets a note, unless it is off. name: group
+IGNORED_KEYS = {name: group for group, names in _IGNORED.items() for name in names.split()}

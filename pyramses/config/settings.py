@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 from pyramses.config.declare import Key, closest, keys_of, spelled
 from pyramses.config.errors import InputError, PyramsesError
-from pyramses.config.foreign import LACKING_GROUPS, LACKING_KEYS, MOVED_KEYS, OLD_GROUP, UNNEEDED_KEYS, Lacking
+from pyramses.config.foreign import IGNORED_KEYS, LACKING_GROUPS, LACKING_KEYS, OLD_GROUP, UNNEEDED_KEYS, Lacking
 from pyramses.config.namelist import Assignment, Namelist, parse_values
 
 Parameters = TypeVar("Parameters")
@@ -46,7 +46,7 @@ class Settings:
 
     def read(self, parameters: type[Parameters]) -> Parameters:
         return parameters(
-            **{key.name: self._value(key) for key in keys_of(cast(type, parameters)) if self.given(key.name)}
+            **{key.member: self._value(key) for key in keys_of(cast(type, parameters)) if self.given(key.name)}
         )
 
     def value(self, name: str) -> Any:
@@ -118,20 +118,19 @@ class Settings:
     def _apply(self, assignment: Assignment) -> None:
         name, place = assignment.name, assignment.place
         declared = self._keys.get(name)
-        home = declared.group if declared else UNNEEDED_KEYS.get(name)
-        group = home or MOVED_KEYS.get(name, "") if assignment.group == OLD_GROUP else assignment.group
+        home = declared.group if declared else UNNEEDED_KEYS.get(name) or IGNORED_KEYS.get(name)
+        group = home or "" if assignment.group == OLD_GROUP else assignment.group
         feature, switches = LACKING_GROUPS.get(group, ("", ()))
-        if feature and group != home and (name in switches or group not in self._groups):
+        if feature and group not in self._groups:
             if name in switches and any(assignment.values):
                 problem = f"{name}={spelled(assignment.values[0])} asks for {feature}, which pyramses lacks"
-                culprit = name if assignment.group in (*self._groups, OLD_GROUP) else f"&{group.upper()}"
-                raise InputError(place, problem, f"Remove {culprit} to run without it.")
-            if assignment.group == OLD_GROUP:
-                self._unneeded[name] = None
+                raise InputError(place, problem, f"Remove &{group.upper()} to run without it.")
         elif home is None:
             raise self._unknown(assignment)
         elif group not in ("", home):
             raise InputError(place, f"{name} is not a key of &{group.upper()}", f"Move it to &{home.upper()}.")
+        elif name in IGNORED_KEYS and not declared and any(map(_is_on, assignment.values)):
+            self.notices.append(f"{place}: {name} has no effect: the models of pyramses lack it (see docs/galaxies.md)")
         elif declared is None:
             self._unneeded[name] = None
         else:
@@ -148,6 +147,10 @@ class Settings:
         near = closest(name, [*self._keys, *UNNEEDED_KEYS])
         advice = f"Did you mean {near}?" if near else "Remove it. docs/namelist.md lists every key."
         return InputError(place, f"unknown key {name}", advice)
+
+
+def _is_on(value: Any) -> bool:
+    return value > 0 if isinstance(value, int | float) else bool(value)
 
 
 def _positions(declared: Key, assignment: Assignment) -> Sequence[int]:

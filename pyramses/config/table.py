@@ -9,11 +9,14 @@ from pyramses.config.errors import InputError
 from pyramses.config.text import open_text
 
 LINES_AT_ONCE = 1 << 16
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])([,\s]|$)")  # which is no comment
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
 def _numbers(line: str, place: str, most: int) -> list[float]:
-    words = line.replace(",", " ").split()[:most]
+    words = re.split(r" ?, ?| ", " ".join(line.split()).removesuffix(",").strip())[:most]
+    if "" in words:
+        raise InputError(place, "a number is missing before a comma")
     if bad := [word for word in words if not _NUMBER.fullmatch(word)]:
         raise InputError(place, f"{bad[0][:40]!r} is not a number")
     numbers = [float(word.lower().replace("d", "e")) for word in words]
@@ -27,7 +30,7 @@ def read_rows(path: Path, most: int, what: str) -> Iterator[tuple[str, list[floa
     try:
         with open_text(path) as file:
             for number, line in enumerate(file, 1):
-                if line.strip()[:1] not in ("", "#", "!"):
+                if line.strip()[:1] not in ("", "#", "!") or _SPREADSHEET_ERROR.match(line):
                     yield f"{path}:{number}", _numbers(line, f"{path}:{number}", most)
     except OSError as error:
         raise InputError(str(path), f"cannot read {what}: {error.strerror}") from None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from pyramses.config.constants import CRITICAL_DENSITY, PARSEC
 from pyramses.config.declare import key
@@ -71,6 +72,12 @@ class Background:
             self.aexp = self.expansion.aexp(time)
             self.hexp = float(self.cosmology.model.hexp(self.aexp))
             self.units, self.four_pi_g = self.cosmology.units(self.aexp), 1.5 * self.cosmology.omega_m * self.aexp
+
+    def seconds_at(self, time: Any) -> Any:
+        """The proper time from the start of the run to some times of the code."""
+        if self.cosmology and self.expansion:
+            return self.expansion.proper_time(time) * self.cosmology.units(1.0).units_time
+        return time * self.units.units_time
 
     @property
     def longest_step(self) -> float:

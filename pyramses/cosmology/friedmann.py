@@ -72,6 +72,13 @@ class Expansion:
         self._rates = model.hexp(np.exp(self._logs))
         self.first_time, self.last_time = self._times[[0, -1]].tolist()
         self.last_aexp = math.exp(self._logs[-1])
+        ages = _integrals(lambda log_a: np.exp(2.0 * log_a) * pace(log_a), self._logs)
+        self._proper_times = np.concatenate([[0.0], np.cumsum(ages)])
+
+    def proper_time(self, time: Any) -> Any:
+        """In Hubble times from the first, to a millionth of one. Before that, the clocks keep their first ratio."""
+        earlier = np.minimum(time - self.first_time, 0.0) * math.exp(2.0 * self._logs[0])
+        return np.interp(time, self._times, self._proper_times) + earlier
 
     def aexp(self, time: float) -> float:
         index = min(max(int(self._times.searchsorted(time, side="right")), 1), len(self._times) - 1)

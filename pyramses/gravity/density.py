@@ -1,6 +1,7 @@
 """The density that pulls, on each level, and the cells that hold enough mass to be refined.
 
 Particles are deposited by cloud in cell. So is the gas of a refined cell, from its centre of mass.
+Stars and the like count as gas, as in RAMSES: by their mass for refinement, and on every level.
 Deposits are fixed-point integers, whose sums depend on no order.
 """
 
@@ -71,6 +72,7 @@ def _spread(cloud: Cloud, amounts: dict[int, Real], rows: int, deposits: Table) 
 def _particle_pass(
     at: Place,
     matter: Matter,
+    is_baryonic: bool,
     chunks: Chunks,
     rows: Table,
     slots: Table,
@@ -84,8 +86,8 @@ def _particle_pass(
 ) -> None:
     row = chunks.row(rows[at.item])
     slot, mass, position = slots[at.item], row[columns(at.ndim).mass], unit_position(at, row, per_length)
-    amounts: dict[int, Real] = {0: mass * per_mass}
-    if matter.counts:
+    amounts: dict[int, Real] = {matter.gas_row if is_baryonic else 0: mass * per_mass}
+    if matter.counts and not is_baryonic:
         amounts[1] = where(mass < mass_cut, _ONE_PARTICLE, 0.0)
 
     def from_real_oct() -> list[Value]:
@@ -173,6 +175,7 @@ class Density:
         smallr: float,
     ) -> None:
         self._mesh, self._zoom, self._roster, self._gas, self._smallr = mesh, zoom, roster, gas, smallr
+        self.baryons: list[Roster] = []
         self._finest_cloud = cic_levelmax or mesh.levelmax + 1
         counts = bool(roster) and max(mesh.parameters.m_refine[: mesh.levelmax - mesh.levelmin], default=-1) > -1
         self._matter = Matter(bool(gas), bool(roster), counts, max(zoom.ivar_refine - 1, 0))
@@ -249,23 +252,25 @@ class Density:
             self._heaviest.take()
             return _MOST_GATHERING * self.densest[coarser.number] * mesh.dx(coarser) ** level.ndim
         count = 0
-        if self._roster:
-            store = self._roster.store
+        for store in [roster.store for roster in (self._roster, *self.baryons) if roster]:
             kernel(level.ndim, _heaviest_particle_pass)(
                 range(len(store)), chunks=store.chunks, heaviest=self._heaviest.rows
             )
-            count = mesh.comm.total(len(store))
+            count += len(store)
         particle, oct_ = mesh.comm.allreduce(self._heaviest.take(), "max").tolist()
-        return count * particle + 3**level.ndim * oct_
+        return mesh.comm.total(count) * particle + 3**level.ndim * oct_
 
     def _deposit(self, level: Level, per_mass: float, deposits: np.ndarray) -> None:
         shared = {"near": level.near, "per_mass": per_mass, "deposits": deposits}
-        if self._roster and level.number <= self._finest_cloud:
-            cut = self._zoom.mass_cut_refine
-            kernel(level.ndim, _particle_pass, self._matter).adding_to(
+        dark, cut = (
+            [self._roster] if self._roster and level.number <= self._finest_cloud else [],
+            self._zoom.mass_cut_refine,
+        )
+        for roster in dark + self.baryons:
+            kernel(level.ndim, _particle_pass, self._matter, roster is not self._roster).adding_to(
                 "deposits",
-                self._roster.members(level),
-                **self._roster.arguments(level),
+                roster.members(level),
+                **roster.arguments(level),
                 **shared,
                 n_real=level.n_real,
                 mass_cut=cut if cut > 0 else math.inf,

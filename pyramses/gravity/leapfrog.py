@@ -23,7 +23,7 @@ from pyramses.mesh.transfer import father_of
 from pyramses.parallel.sums import Sums
 from pyramses.particles.cloud import cloud_at
 from pyramses.particles.roster import Roster
-from pyramses.particles.store import ParticleStore, unit_position
+from pyramses.particles.store import ParticleStore, massive_fields, unit_position
 from pyramses.particles.walls import past_walls
 
 
@@ -38,8 +38,7 @@ def columns(ndim: int) -> Columns:
 
 
 def massive_store(name: str, mesh: Octree) -> ParticleStore:
-    names = [*(f"velocity_{axis}" for axis in "xyz"[: mesh.ndim]), "mass", "last_step"]
-    return ParticleStore(name, mesh.ndim, mesh.parameters.boxlen, dict.fromkeys(names, np.float64))
+    return ParticleStore(name, mesh.ndim, mesh.parameters.boxlen, dict.fromkeys(massive_fields(mesh.ndim), np.float64))
 
 
 class _Grid(NamedTuple):
@@ -84,6 +83,14 @@ def _kick_pass(
     maxima.raise_to(1, vmax(*map(abs, pull)))
 
 
+def _coast_pass(at: Place, chunks: Chunks, rows: Table, pulls: Table, maxima: Table) -> None:
+    """In place of the kick, without gravity."""
+    speeds = [abs(chunks.row(rows[at.item])[velocity]) for velocity in columns(at.ndim).velocity]
+    maxima.raise_to(0, where(total(speeds) < math.inf, vmax(*speeds), math.inf))
+    for axis in range(at.ndim):
+        pulls[at.item, axis] = 0.0
+
+
 def _drift_pass(
     at: Place, kinds: tuple[int, ...], chunks: Chunks, rows: Table, pulls: Table, dt: Value, boxlen: Value
 ) -> None:
@@ -102,7 +109,7 @@ def _kinetic_pass(at: Place, chunks: Chunks, sums: Table) -> None:
 
 
 class Leapfrog:
-    def __init__(self, mesh: Octree, roster: Roster, field: MeshField) -> None:
+    def __init__(self, mesh: Octree, roster: Roster, field: MeshField | None) -> None:
         self._mesh, self._roster, self._field = mesh, roster, field
         self._pulls = np.zeros((0, mesh.ndim))  # by place in the roster, from the kick until the drift
         self._maxima, self._sums = Maxima(2), Sums(mesh.comm, 1)
@@ -113,14 +120,16 @@ class Leapfrog:
         if kept.stop > len(self._pulls):
             self._pulls, earlier = np.empty((len(self._roster.rows), level.ndim)), self._pulls
             self._pulls[: kept.start] = earlier[: kept.start]
+        shared = {**self._roster.arguments(level), "pulls": self._pulls, "maxima": self._maxima.rows}
+        if not self._field:
+            kernel(level.ndim, _coast_pass)(kept, **shared)
+            return self._maxima.take()
         kernel(level.ndim, _kick_pass)(
             kept,
-            **self._roster.arguments(level),
+            **shared,
             fine=_Grid(self._field[level], level.near, level.n_real, level.n_inside),
             coarse=_Grid(self._field[coarser], coarser.near, coarser.n_real, coarser.n_inside),
             fathers=level.fathers,
-            pulls=self._pulls,
-            maxima=self._maxima.rows,
         )
         return self._maxima.take()
 

@@ -7,7 +7,30 @@ from pyramses.hydro.riemann import RIEMANN_SOLVERS
 from pyramses.mesh.parameters import PER_BOUNDARY, PER_LEVEL
 
 MOST_SCALARS = 32
+SOLAR_METALLICITY = 0.02
 MAGNETIC_SOLVERS = ("hlld", "roe")
+
+
+@dataclass(frozen=True)
+class NamedScalars:
+    """Those that physics needs come first, in this order."""
+
+    metal: bool = key("cooling_params", False, "Carry the mass fraction of metals, as the first scalar.")
+    z_ave: float = key(
+        "cooling_params",
+        0.0,
+        "The metallicity of all gas, or with metal, of a universe's at first.",
+        unit="solar",
+        least=0,
+        most=50,
+    )
+    delayed_cooling: bool = key(
+        "feedback_params", False, "Mark supernovae's gas by the next scalar, and let none of it cool."
+    )
+
+    @property
+    def count(self) -> int:
+        return self.metal + self.delayed_cooling
 
 
 @dataclass(frozen=True)

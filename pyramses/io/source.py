@@ -49,7 +49,12 @@ class Source(abc.ABC):
     @property
     def matter(self) -> list[str]:
         """The groups of particles that have a mass of their own, unlike tracers."""
-        return [group for group in self.particle_counts if group in ("dm", "star", "cloud", "debris", "other")]
+        moving = [
+            group
+            for group, fields in self.particle_fields.items()
+            if "last_step" in fields or group in ("dm", "star", "sink")
+        ]
+        return [group for group in moving if not group.endswith("_tracer")]
 
     @property
     @abc.abstractmethod

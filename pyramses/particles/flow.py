@@ -27,6 +27,8 @@ class GasLayout(Hashable, Protocol):
     @property
     def nvar(self) -> int: ...
 
+    def cold_energy(self, state: Sequence[Real], gas: Any) -> Real: ...
+
     def sampled(self, state: Sequence[Real], gas: Any) -> list[Real]: ...
 
 
@@ -62,7 +64,7 @@ def around(level: Level) -> np.ndarray:
 
 class Flow:
     def __init__(self, mesh: Octree, state: MeshField, layout: GasLayout, gas: Any) -> None:
-        self._mesh, self._state, self.layout, self._gas = mesh, state, layout, gas
+        self._mesh, self._state, self.layout, self.gas = mesh, state, layout, gas
         self._tables = [Buffer(row_length(layout.is_magnetic) << mesh.ndim) for _ in (BEFORE, AFTER, COARSER)]
 
     def complete(self) -> None:
@@ -83,7 +85,7 @@ class Flow:
                 state.inject_fringe(coarser, coarsest)
             state.interpolate_fringe(level, coarser)
         kernel(level.ndim, _tabulate_pass, self.layout)(
-            range(len(octs)), slots=octs, state=state[level], gas=self._gas, table=table
+            range(len(octs)), slots=octs, state=state[level], gas=self.gas, table=table
         )
         if coarser:  # as the finer level needs it, and as it is on the ranks without particles
             state.inject_fringe(level, coarser)

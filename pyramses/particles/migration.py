@@ -40,9 +40,9 @@ def sample_of(store: ParticleStore, domain: Domain) -> tuple[np.ndarray, np.ndar
     return rows, places(store, domain, positions), each
 
 
-def spread_out(store: ParticleStore, domain: Domain, words: np.ndarray) -> None:
-    """Store new particles, each on its rank. Collective."""
-    store.add(Delivery(domain.comm, domain.tree.owners(places(store, domain, words)))(words))
+def spread_out(store: ParticleStore, domain: Domain, words: np.ndarray) -> np.ndarray:
+    """Store new particles, each on its rank, and return the rows of this rank's. Collective."""
+    return store.add(Delivery(domain.comm, domain.tree.owners(places(store, domain, words)))(words))
 
 
 def migrate(store: ParticleStore, domain: Domain, rows: np.ndarray) -> np.ndarray:

@@ -57,6 +57,7 @@ class Roster:
         self.rows, self.slots, self._children, self._spare = np.zeros((4, 0), ROW)
         self._marks: dict[int, int] = {}
         self._end = self._steps = 0
+        self.is_current = False  # with the mesh and the store
         self._can_leave = mesh.comm.size > 1 or not set(mesh.boundaries.kinds) <= {PERIODIC, REFLECTING}
 
     def members(self, level: Level) -> range:
@@ -85,7 +86,7 @@ class Roster:
 
     def call(self, level: Level) -> None:
         """Find the members of a level whose step begins without that of the coarser one. Collective."""
-        mesh = self._mesh
+        mesh, self.is_current = self._mesh, True
         if level.number == mesh.levelmin:
             if self._steps % _STEPS_BETWEEN_SORTS == 0:
                 self.store.sort()
@@ -110,6 +111,16 @@ class Roster:
             part = slice(members.start, members.stop)
             kept = _partition(self.rows[part], self.slots[part], self._children[part], finer.n_real, self._spare)
             self._marks[finer.number] = members.start + kept
+
+    def share_out(self, start: Level) -> None:
+        """Among a level and all finer ones at once. Collective."""
+        self.call(start)
+        for level in self._mesh.under(start):
+            self.hand_down(level)
+
+    def enlist(self, rows: np.ndarray) -> None:
+        """New particles, at the end of a level's step. They get their level at the next `call`."""
+        self._list(self._end, rows)
 
     def _descend(self, members: range, level: Level, to: np.ndarray) -> None:
         by_father = self._mesh[level.number + 1].by_father

@@ -22,6 +22,11 @@ _WORDS_AT_ONCE = 1 << 20
 Derivation = Callable[[Mapping[str, np.ndarray]], np.ndarray]
 
 
+def massive_fields(ndim: int) -> dict[str, type]:
+    """The first of every group that gravity moves."""
+    return dict.fromkeys([*(f"velocity_{axis}" for axis in "xyz"[:ndim]), "mass", "last_step"], float)
+
+
 def unit_position(at: Place, row: Row, per_length: Value) -> list[Value]:
     """In [0, 1). Scaled by a power of two it is exact, so all levels and ranks agree on where a particle is."""
     return [vmin(row[axis] * per_length, BELOW_ONE) for axis in range(at.ndim)]

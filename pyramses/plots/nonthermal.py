@@ -54,6 +54,8 @@ def _mean_spectrum(source: Source) -> Curve:
 
 def spectra(source: Source, options: Options) -> Frame:
     require_spectra(source)
+    if not source.particle_counts[PARTICLES]:
+        raise InputError(str(source.path), f"it has no particle in {PARTICLES}", "Draw an earlier output.")
     chosen, curves = _chosen(source, list(options.particles)), []
     for piece in source.particles(PARTICLES, ["identity", "shocks_crossed", "energy", "chi"]):
         for row in np.flatnonzero(np.isin(piece["identity"], chosen)):

@@ -11,6 +11,7 @@ from pyramses.mesh.morton import encode
 from pyramses.mesh.octree import Octree
 from pyramses.particles.flow import BEFORE, Flow
 from pyramses.particles.migration import sample_of
+from pyramses.particles.roster import Roster
 from pyramses.particles.store import ParticleStore
 from pyramses.plugin.groups import Group
 from pyramses.plugin.members import LevelParticles, Surroundings
@@ -37,41 +38,42 @@ class Riders:
 
 class Carrier:
     def __init__(self, mesh: Octree, flow: Flow) -> None:
-        self._mesh, self._flow, self.groups = mesh, flow, dict[str, Group]()
+        self._mesh, self.flow, self.groups = mesh, flow, dict[str, Group]()
         self._before: np.ndarray | None = None
 
-    def declare(self, store: ParticleStore) -> Group:
-        return self.groups.setdefault(store.name, Group(self._mesh, store, self._flow))
+    def declare(self, store: ParticleStore, is_massive: bool) -> Group:
+        return self.groups.setdefault(store.name, Group(self._mesh, store, self.flow, is_massive))
+
+    def rosters(self, are_massive: bool) -> list[Roster]:
+        return [group.roster for group in self.groups.values() if group.is_massive == are_massive]
 
     @contextlib.contextmanager
-    def taking_new_particles(self) -> Iterator[None]:
-        """Between coarse steps, on a mesh that may have changed."""
+    def taking_new_particles(self, phase: str) -> Iterator[None]:
         for group in self.groups.values():
-            group.is_open, group.is_called = True, False
+            group.phase = phase
+            group.roster.is_current &= phase != "between_steps"  # the mesh may have changed
         yield
         for group in self.groups.values():
-            group.is_open = False
-
-    def call(self, start: Level) -> None:
-        for group in self.groups.values():
-            group.call(start)
+            group.phase = ""
+            if phase == "between_steps":
+                group.store.compact()
 
     def remember_gas(self, level: Level) -> None:
         """Just before it advances. Collective."""
-        self._flow.complete()
+        self.flow.complete()
         if any(map(len, slots := [group.members(level)[1] for group in self.groups.values()])):
-            self._before = self._flow.tabulate(BEFORE, level, slots)
+            self._before = self.flow.tabulate(BEFORE, level, slots)
 
     def on(self, level: Level, has_advanced: bool) -> dict[str, LevelParticles]:
         """Collective."""
-        self._flow.complete()
-        surroundings = Surroundings(self._mesh, self._flow, level, self.groups, self._before if has_advanced else None)
+        self.flow.complete()
+        surroundings = Surroundings(self._mesh, self.flow, level, self.groups, self._before if has_advanced else None)
         return {name: LevelParticles(group, surroundings) for name, group in self.groups.items()}
 
     def settle(self) -> None:
-        """At the end of a coarse step. Collective."""
-        for group in self.groups.values():
-            group.roster.settle()
+        """At the end of a coarse step; the massive ones have their own turn. Collective."""
+        for roster in self.rosters(are_massive=False):
+            roster.settle()
 
     @property
     def columns(self) -> dict[str, Group]:

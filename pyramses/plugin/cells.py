@@ -1,16 +1,20 @@
 """A level as a module sees it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyramses.compute.launcher import kernel
 from pyramses.config.errors import PyramsesError
 from pyramses.config.units import Units
 from pyramses.mesh.level import Level
 from pyramses.mesh.morton import cell_centres
 from pyramses.mesh.octree import Octree
+from pyramses.particles.flow import Flow
+from pyramses.plugin.cell import cell_pass
+from pyramses.plugin.item import check_formula
 from pyramses.plugin.members import LevelParticles
 
 
@@ -18,6 +22,10 @@ class Moment(NamedTuple):
     time: float
     aexp: float
     units: Units
+    four_pi_g: float
+    mean_gas_density: float
+    mass_sph: float
+    seconds_at: Callable[[Any], Any]
 
 
 class LevelCells:
@@ -31,15 +39,15 @@ class LevelCells:
         mesh: Octree,
         level: Level,
         now: Moment,
+        flow: Flow | None,
         particles: Mapping[str, LevelParticles] | None = None,
         is_writable: bool = True,
     ) -> None:
-        self._level, self._particles, self._arrays = level, particles, {}
-        for field in mesh.fields:
-            for var, name in enumerate(field.variables):
-                self._arrays[name] = field[level][: level.n_own, var]
-                self._arrays[name].flags.writeable = field.is_conserved and is_writable
-        self._arrays.pop("potential_guess", None)
+        self._level, self._flow, self._particles, self._is_writable = level, flow, particles, is_writable
+        self._fields = [(field, field[level]) for field in mesh.fields]
+        self.variables = [name for field in mesh.fields for name in field.variables if name != "potential_guess"]
+        self.gravitational_constant, self.seconds_at = now.four_pi_g / (4.0 * np.pi), now.seconds_at
+        self.mean_gas_density, self.mass_sph = now.mean_gas_density, now.mass_sph
         self.level, self.ndim, self.dx, self.time, self.aexp = (
             level.number,
             level.ndim,
@@ -55,12 +63,30 @@ class LevelCells:
         self.shape = (level.n_own, 1 << level.ndim)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._arrays:
-            raise KeyError(f"no variable {name!r}; there are {', '.join(self._arrays)}")
-        return self._arrays[name]
+        if name not in self.variables:
+            raise KeyError(f"no variable {name!r}; there are {', '.join(self.variables)}")
+        field, values = next(pair for pair in self._fields if name in pair[0].variables)
+        view = values[: self._level.n_own, field.variables.index(name)]
+        view.flags.writeable = field.is_conserved and self._is_writable
+        return view
 
     def __setitem__(self, name: str, values: np.ndarray | float) -> None:
         self[name][...] = values
+
+    def each(self, formula: Callable[..., None], /, *options: Hashable, **numbers: Any) -> None:
+        """Run `formula(cell, *options, **numbers)` on every leaf cell. It is compiled once for each `options`."""
+        check_formula(formula)
+        if not (self._flow and self._is_writable):
+            raise PyramsesError("a formula for cells needs gas, and a phase that may change it")
+        fields, arrays = zip(*(pair for pair in self._fields if pair[0].is_conserved), strict=True)
+        variables = tuple(tuple(field.variables) for field in fields)
+        kernel(self.ndim, cell_pass, self._flow.layout, variables, formula, options, tuple(numbers))(
+            self._level.own,
+            fields=arrays,
+            refined=self._level.refined,
+            gas=self._flow.gas,
+            numbers=tuple(numbers.values()),
+        )
 
     @cached_property
     def position(self) -> list[np.ndarray]:

@@ -1,5 +1,6 @@
 """A group of particles that a module has declared, and how it grows."""
 
+import abc
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -13,15 +14,16 @@ from pyramses.particles.flow import Flow
 from pyramses.particles.identities import places_in_order
 from pyramses.particles.migration import places, spread_out
 from pyramses.particles.roster import Roster
-from pyramses.particles.store import ParticleStore
+from pyramses.particles.store import BELOW_ONE, ParticleStore
 from pyramses.plugin.particle import Shape
 
 
 class Group:
     """What the core keeps of a group."""
 
-    def __init__(self, mesh: Octree, store: ParticleStore, flow: Flow) -> None:
-        self._mesh, self.store, self.roster = mesh, store, Roster(mesh, store)
+    def __init__(self, mesh: Octree, store: ParticleStore, flow: Flow, is_massive: bool) -> None:
+        self._mesh, self.store, self.roster, self.is_massive = mesh, store, Roster(mesh, store), is_massive
+        self.axes = list(store.fields)[: store.ndim]
         self.shape = Shape(
             tuple((name, kind is np.int64) for name, kind in store.fields.items()),
             tuple(store.arrays.items()),
@@ -30,49 +32,65 @@ class Group:
             flow.layout.is_magnetic,
         )
         self.numbered = 0  # the last identity given out
-        self.is_open = self.is_called = False  # to new particles; whether the roster is up to date
-
-    def call(self, start: Level) -> None:
-        """Share the particles out among a level and the finer ones. Collective."""
-        self.roster.call(start)
-        for level in self._mesh.under(start):
-            self.roster.hand_down(level)
-        self.is_called = True
+        self.phase = ""  # if it is one in which particles may be added
 
     def members(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
         """The rows and the slots of those that step with a level."""
-        if not self.is_called:  # which on the base level needs no other rank
-            self.call(self._mesh[self._mesh.levelmin])
+        if not self.roster.is_current:  # which on the base level needs no other rank
+            self.roster.share_out(self._mesh[self._mesh.levelmin])
         kept = self.roster.kept(level)
         return self.roster.rows[kept.start : kept.stop], self.roster.slots[kept.start : kept.stop]
 
     def add(self, values: Mapping[str, Any], is_shared: bool) -> None:
         store, domain, comm = self.store, self._mesh.domain, self._mesh.comm
-        fields = self._numbered(values, is_shared)
-        count, self.is_called = len(fields["identity"]), False
+        if not self.phase:
+            raise PyramsesError(f"particles of {store.name} can be added only in between_steps and after_hydro")
+        if not (fields := self._numbered(values, is_shared)):
+            return
+        count = len(fields["identity"])
         self._check_memory(count)
         for first in range(0, int(comm.largest(count)), store.piece):
             piece = {name: column[first : first + store.piece] for name, column in fields.items()}
-            spread_out(store, domain, store.packed(piece))
+            rows = spread_out(store, domain, store.packed(piece))
+            if self.phase == "after_hydro":
+                self.roster.enlist(rows)
+            else:
+                self.roster.is_current = False
+
+    def rearrange(self) -> ParticleStore:
+        if self.phase != "between_steps":
+            raise PyramsesError(
+                f"particles of {self.store.name} can be removed or moved like this only in between_steps"
+            )
+        self.roster.is_current = False
+        return self.store
+
+    def move_to(self, positions: np.ndarray) -> None:
+        store = self.rearrange()
+        if np.shape(positions) != (store.ndim, len(store)) or not np.isfinite(positions).all():
+            raise PyramsesError(f"the particles of {store.name} need finite positions, as [axis, particle]")
+        for name, along, wraps in zip(self.axes, positions, self._mesh.boundaries.periodic, strict=True):
+            inside = np.clip(along % store.boxlen if wraps else along, 0.0, store.boxlen * BELOW_ONE)
+            store.set_values(name, store.rows(), inside)
+        self.roster.settle()
 
     def _numbered(self, values: Mapping[str, Any], is_shared: bool) -> dict[str, np.ndarray]:
-        """The fields of the new particles that this rank sees to."""
+        """The fields of the new particles that this rank sees to; none if no rank has any."""
         store, domain, comm, first = self.store, self._mesh.domain, self._mesh.comm, self.numbered + 1
         positions = self._checked_positions(values)
+        if not (added := len(positions) if is_shared else comm.total(len(positions))):
+            return {}
+        self.numbered += added
         fields = {name: self._broadcast(name, given, len(positions)) for name, given in values.items()}
         if not is_shared:
-            self.numbered += comm.total(len(positions))
             return fields | {"identity": first + places_in_order(comm, positions / store.boxlen)}
-        self.numbered += len(positions)
         mine = np.flatnonzero(domain.tree.owners(places(store, domain, positions)) == comm.rank)
         for name, column in fields.items():  # one value for all stays one value
             fields[name] = column[mine] if column.strides[0] else column[: len(mine)]
         return fields | {"identity": first + mine}
 
     def _checked_positions(self, values: Mapping[str, Any]) -> np.ndarray:
-        store, (*axes, _) = self.store, list(self.store.fields)[: self.store.ndim + 1]
-        if not self.is_open:
-            raise PyramsesError(f"particles of {store.name} can be added only in between_steps")
+        store, axes = self.store, self.axes
         if missing := [name for name in axes if name not in values]:
             raise PyramsesError(f"new particles of {store.name} need a {missing[0]}")
         positions = np.stack(np.broadcast_arrays(*(np.ravel(values[name]) for name in axes)), axis=1).astype(float)
@@ -100,14 +118,55 @@ class Group:
             raise PyramsesError(f"{problem}, which is more than its node has\n  Use fewer, or more nodes.")
 
 
-class ParticleGroup:
-    """What `declare_particles` returns."""
+class Fields(abc.ABC):
+    """Some of this rank's particles of a group, as arrays by name."""
 
     def __init__(self, group: Group) -> None:
         self._group = group
 
+    @property
+    @abc.abstractmethod
+    def _rows(self) -> np.ndarray: ...
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """A copy."""
+        store = self._group.store
+        if name not in (names := [*store.fields, *store.arrays, *store.derived]):
+            raise KeyError(f"no field {name!r}; there are {', '.join(names)}")
+        return store.values(name, self._rows)
+
+    def __setitem__(self, name: str, values: np.ndarray | float) -> None:
+        store = self._group.store
+        if name not in (names := [*store.fields, *store.arrays][store.ndim + 1 :]):
+            raise KeyError(f"{name!r} cannot be set; these can: {', '.join(names)}")
+        store.set_values(name, self._rows, values)
+
+    @property
+    def position(self) -> np.ndarray:
+        """`[axis, particle]`"""
+        return np.array([self[name] for name in self._group.axes])
+
+
+class ParticleGroup(Fields):
+    """What `declare_particles` returns: all of this rank's. Their order holds until some come, go or move."""
+
+    @property
+    def _rows(self) -> np.ndarray:
+        return self._group.store.rows()
+
+    def remove(self, chosen: np.ndarray) -> None:
+        """In `between_steps`: those of this rank's for which `chosen` is true."""
+        self._group.rearrange().remove(self._rows[np.asarray(chosen, bool)])
+
+    def move_to(self, positions: np.ndarray) -> None:
+        """In `between_steps`, on every rank. Periodic faces wrap `positions[axis, particle]`, and walls stop them."""
+        self._group.move_to(positions)
+
     def add(self, values: Mapping[str, Any], is_shared: bool = False) -> None:
-        """In `between_steps`, on every rank: new particles, from their positions and any other fields.
+        """In `between_steps` or `after_hydro`, on every rank: new particles, from their positions and any other fields.
 
         Each rank gives its own, and they are numbered by position. With `is_shared`, all give the same list, and
         they are numbered in its order.

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from pyramses.mesh.transfer import Rule
 from pyramses.parallel.sums import Sums
 from pyramses.plugin.carrier import Carrier
 from pyramses.plugin.cells import LevelCells, Moment
+from pyramses.plugin.levels import Levels
 from pyramses.plugin.module import Module
 from pyramses.plugin.run import Run, check_names
 
@@ -39,6 +40,16 @@ _PHASES = (
 
 def _integrate_pass(at: Place, density: Field, refined: Table, volume: Value, sums: Table) -> None:
     add_exactly(sums, 0, at.sum_over_cells(where(at.marked(refined[at.item]), 0.0, density[at.item, 0])) * volume)
+
+
+def _add_pass(at: Place, terms: Table, sums: Table) -> None:
+    add_exactly(sums, 0, terms[at.item])
+
+
+def _wrong_columns(module: Module) -> PyramsesError:
+    return PyramsesError(
+        f"{type(module).__name__}.history must return {list(module.history_columns)}, but for those that totals does"
+    )
 
 
 class ModuleHost:
@@ -62,6 +73,7 @@ class ModuleHost:
             if module.Parameters:
                 module.parameters = settings.read(module.Parameters)
             module.setup(run)
+        self._flow = carrier.flow if carrier else None
         self.carrier = carrier if carrier and carrier.groups else None
         self._columns = [column for module in modules for column in module.history_columns]
         names = [name for module in modules for name in module.fields]
@@ -79,7 +91,7 @@ class ModuleHost:
         return bool(self._attached[phase])
 
     def _cells(self, level: Level) -> LevelCells:
-        return LevelCells(self._mesh, level, self._now())
+        return LevelCells(self._mesh, level, self._now(), self._flow)
 
     def run(self, phase: str, level: Level, *arguments: float) -> bool:
         """Run a phase that may change the level's own cells. Returns whether any module has it."""
@@ -94,21 +106,31 @@ class ModuleHost:
 
     def _with_particles(self, level: Level, has_advanced: bool) -> LevelCells:
         particles = self.carrier.on(level, has_advanced) if self.carrier else None
-        return LevelCells(self._mesh, level, self._now(), particles, is_writable=False)
+        return LevelCells(self._mesh, level, self._now(), None, particles, is_writable=False)
+
+    def _taking_new_particles(self, phase: str) -> contextlib.AbstractContextManager[None]:
+        return self.carrier.taking_new_particles(phase) if self.carrier else contextlib.nullcontext()
+
+    def after_hydro(self, level: Level, dt: float) -> None:
+        with self._taking_new_particles("after_hydro"):
+            self.run("after_hydro", level, dt)
 
     def move_particles(self, level: Level, dt: float) -> None:
         """Collective."""
-        cells = self._with_particles(level, has_advanced=True)
-        for module in self._attached["move_particles"]:
-            module.move_particles(cells, dt)
+        if modules := self._attached["move_particles"]:
+            cells = self._with_particles(level, has_advanced=True)
+            for module in modules:
+                module.move_particles(cells, dt)
 
-    def between_steps(self) -> None:
-        """Collective."""
-        if modules := self._attached["between_steps"]:
-            with self.carrier.taking_new_particles() if self.carrier else contextlib.nullcontext():
-                levels = [self._with_particles(level, has_advanced=False) for level in self._mesh]
-                for module in modules:
-                    module.between_steps(levels)
+    def between_steps(self) -> bool:
+        """Returns whether any leaf cell may have changed. Collective."""
+        if not self._attached["between_steps"]:
+            return False
+        with self._taking_new_particles("between_steps"):
+            levels = Levels(self._mesh, [self._with_particles(level, has_advanced=False) for level in self._mesh])
+            for module in self._attached["between_steps"]:
+                module.between_steps(levels)
+        return levels.has_changed
 
     def saved_states(self) -> list[Any]:
         states = [[type(module).__name__, module.save()] for module in self._modules]
@@ -140,20 +162,29 @@ class ModuleHost:
         if not self._columns:
             return counts
         sums = Sums(self._mesh.comm, len(self._columns))
-        for level in self._mesh:
-            for module in self._attached["history"]:
-                cells = self._cells(level)
-                densities = module.history(cells)
-                if set(densities) != set(module.history_columns):
-                    raise PyramsesError(f"{type(module).__name__}.history must return {list(module.history_columns)}")
+        for module in [module for module in self._modules if module.history_columns]:
+            terms: Mapping[str, Any] = module.totals()
+            for name, values in terms.items():
+                flat = np.array(values, float).reshape(-1)
+                kernel(1, _add_pass)(range(len(flat)), terms=flat, sums=self._row_of(sums, module, name))
+            for level in self._mesh if module in self._attached["history"] else ():
+                terms = {**terms, **(densities := module.history(self._cells(level)))}
                 for name, values in densities.items():
-                    density, row = np.empty((level.n_own, 1, cells.shape[1])), self._columns.index(name)
+                    density = np.empty((level.n_own, 1, 1 << level.ndim))
                     density[:, 0] = values
                     kernel(level.ndim, _integrate_pass)(
                         level.own,
                         density=density,
                         refined=level.refined,
-                        volume=cells.dx**level.ndim,
-                        sums=PerThread(part[row : row + 1] for part in sums.rows),
+                        volume=self._mesh.dx(level) ** level.ndim,
+                        sums=self._row_of(sums, module, name),
                     )
+            if set(terms) != set(module.history_columns):
+                raise _wrong_columns(module)
         return dict(zip(self._columns, sums.take(), strict=True)) | counts
+
+    def _row_of(self, sums: Sums, module: Module, column: str) -> PerThread:
+        if column not in module.history_columns:
+            raise _wrong_columns(module)
+        row = self._columns.index(column)
+        return PerThread(part[row : row + 1] for part in sums.rows)

@@ -1,18 +1,17 @@
 """The particles of a group that step with one level, as a module sees them."""
 
-import inspect
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
 from pyramses.compute.launcher import kernel
-from pyramses.config.errors import PyramsesError
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.particles.flow import AFTER, COARSER, Flow, around
 from pyramses.particles.store import ROW
-from pyramses.plugin.groups import Group
+from pyramses.plugin.groups import Fields, Group
+from pyramses.plugin.item import check_formula
 from pyramses.plugin.particle import Grid, formula_pass
 
 
@@ -45,37 +44,20 @@ class Surroundings:
         return self._grids[which]
 
 
-class LevelParticles:
+class LevelParticles(Fields):
     """This rank's, valid during one phase."""
 
     def __init__(self, group: Group, surroundings: Surroundings) -> None:
-        self._group, self._surroundings = group, surroundings
+        super().__init__(group)
+        self._surroundings = surroundings
 
     @property
     def _rows(self) -> np.ndarray:
         return self._group.members(self._surroundings.level)[0]
 
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        """A copy."""
-        store = self._group.store
-        if name not in (names := [*store.fields, *store.arrays, *store.derived]):
-            raise KeyError(f"no field {name!r}; there are {', '.join(names)}")
-        return store.values(name, self._rows)
-
-    def __setitem__(self, name: str, values: np.ndarray | float) -> None:
-        store = self._group.store
-        if name not in (names := [*store.fields, *store.arrays][store.ndim + 1 :]):
-            raise KeyError(f"{name!r} cannot be set; these can: {', '.join(names)}")
-        store.set_values(name, self._rows, values)
-
     def each(self, formula: Callable[..., None], /, *options: Hashable, **numbers: Any) -> None:
         """Run `formula(particle, *options, **numbers)` on every particle. It is compiled once for each `options`."""
-        if not inspect.isfunction(formula) or "<" in formula.__qualname__:
-            advice = "Define it at the top of its file, and pass what it needs as options or numbers."
-            raise PyramsesError(f"{formula!r} cannot be a formula\n  {advice}")
+        check_formula(formula)
         if not len(self):
             return
         level = self._surroundings.level

@@ -8,6 +8,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from pyramses.plugin.cells import LevelCells
+    from pyramses.plugin.levels import Levels
     from pyramses.plugin.run import Run
 
 
@@ -21,7 +22,7 @@ class Module:
     """A frozen dataclass whose fields are declared with `pyramses.key`."""
     fields: ClassVar[Sequence[str]] = ()
     """Densities to keep in each cell. They start at zero, follow the mesh and are written; they do not flow."""
-    history_columns: ClassVar[Sequence[str]] = ()
+    history_columns: Sequence[str] = ()
 
     parameters: Any = None
     """The `Parameters` read from the namelist, set before any phase."""
@@ -48,8 +49,8 @@ class Module:
     def move_particles(self, cells: "LevelCells", dt: float) -> None:
         """The level's gas has its final state for this step: the place to advance `cells.particles`."""
 
-    def between_steps(self, levels: Sequence["LevelCells"]) -> None:
-        """Before each coarse step and its output, with all levels at one time: the place to add particles."""
+    def between_steps(self, levels: "Levels") -> None:
+        """Before each coarse step and its output, with all levels at one time: for new particles and events."""
 
     def flag(self, cells: "LevelCells") -> np.ndarray | bool:
         """Which cells to refine."""
@@ -57,6 +58,10 @@ class Module:
 
     def history(self, cells: "LevelCells") -> Mapping[str, np.ndarray | float]:
         """For each of `history_columns`, a density. The column gets its exact integral over the leaf cells."""
+        return {}
+
+    def totals(self) -> Mapping[str, np.ndarray]:
+        """For any of `history_columns` in place of `history`: this rank's terms, of which it gets the exact sum."""
         return {}
 
     def save(self) -> Any:

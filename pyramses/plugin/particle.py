@@ -12,6 +12,7 @@ from pyramses.config.errors import PyramsesError
 from pyramses.particles.flow import row_length
 from pyramses.particles.walls import past_walls
 from pyramses.particles.window import ORDERS, Window
+from pyramses.plugin.item import Item
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,10 @@ class Gas(NamedTuple):
     field: list[Value]
 
 
-class Particle:
+class Particle(Item):
     def __init__(self, at: Place, shape: Shape, row: Row, slot: Value, grid: Grid) -> None:
-        self._at, self._shape, self._row, self._grid = at, shape, row, grid
+        super().__init__(at)
+        self._shape, self._row, self._grid = shape, row, grid
         self._columns = {name: (column, is_integer) for column, (name, is_integer) in enumerate(shape.fields)}
         self._arrays, self.dx = dict(shape.arrays), grid.dx
         self._window = Window(slot, self.position, grid.dx, grid.boxlen / grid.dx, grid.coords, grid.around)
@@ -87,15 +89,13 @@ class Particle:
             raise PyramsesError(f"the gas cannot be interpolated with order={order}; it goes from 0 to {ORDERS[-1]}")
         return self._gas(self._window.interpolator(self._checked(position), order), when)
 
-    def gas_beside(self, position: Sequence[Real], axis: int, cells: int) -> Gas:
+    def gas_beside(self, position: Sequence[Real], axis: int, side: int) -> Gas:
         """At the end of the step, in the cell one below (-1) or above (1) the one that holds a position."""
+        if side not in (-1, 1) or axis not in range(self._at.ndim):
+            raise PyramsesError(f"gas_beside takes an axis of the mesh and a side of -1 or 1, not {axis} and {side}")
         cell: list[Index] = self._window.cell_of(self._checked(position))
-        number = self._window.number_of(self._window.shifted(cell, axis, cells))
+        number = self._window.number_of(self._window.shifted(cell, axis, side))
         return self._gas(lambda read: read(number), 1.0)
-
-    def scratch(self, length: int) -> Floats:
-        """Zeros, which last until the formula returns."""
-        return Floats.zeros(self._at.builder, length)
 
     def _checked(self, position: Sequence[Real]) -> Sequence[Real]:
         if len(position) != self._at.ndim:

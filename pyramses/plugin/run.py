@@ -10,9 +10,9 @@ import numpy as np
 from pyramses.config.errors import InputError, PyramsesError
 from pyramses.config.settings import Settings
 from pyramses.config.table import LINES_AT_ONCE, read_rows
-from pyramses.io.ramses.texts import FAMILIES
+from pyramses.io.ramses.texts import FAMILIES, SINKS
 from pyramses.mesh.octree import Octree
-from pyramses.particles.store import Derivation, ParticleStore
+from pyramses.particles.store import Derivation, ParticleStore, massive_fields
 from pyramses.plugin.carrier import Carrier
 from pyramses.plugin.groups import ParticleGroup
 
@@ -42,7 +42,7 @@ class Run:
         is_trial: bool,
     ) -> None:
         self._settings, self._mesh, self._carrier, self._folder = settings, mesh, carrier, folder
-        self._inferred, self.is_trial = inferred, is_trial
+        self._inferred, self.is_trial, self.periodic = inferred, is_trial, tuple(mesh.boundaries.periodic.tolist())
 
     def __getitem__(self, name: str) -> Any:
         return self._inferred[name] if name in self._inferred else self._settings.value(name)
@@ -59,14 +59,21 @@ class Run:
         """A note for the start of the log, which points to the key's line."""
         self._settings.notice(name.lower(), remark)
 
-    def table(self, name: str, check: Callable[[list[float]], Sequence[float]]) -> Iterator[np.ndarray]:
-        """The text file that a key names, in pieces `[line, column]`. Every rank must take them all.
+    def find(self, path: str | Path) -> Path | None:
+        """A file, beside the namelist or else from the working directory. Collective."""
+        given = Path(path).expanduser()
+        return self._mesh.comm.on_root(
+            lambda: next((one.absolute() for one in (self._folder / given, given) if one.is_file()), None)
+        )
+
+    def table(self, source: str | Path, check: Callable[[list[float]], Sequence[float]]) -> Iterator[np.ndarray]:
+        """A text file, by a key that names it or by a `Path`, in pieces `[line, column]`. Every rank takes them all.
 
         `check` gets each line's numbers, and returns its row or raises a ValueError that says what is wrong.
         """
-        given, comm = Path(self[name]).expanduser(), self._mesh.comm
-        path = next((path for path in (self._folder / given, given) if path.is_file()), self._folder / given)
-        rows = (_checked(check, *line) for line in read_rows(path, _MOST_COLUMNS, name))
+        given, what = (source, source.name) if isinstance(source, Path) else (self[source], source)
+        path, comm = self.find(given) or self._folder / given, self._mesh.comm
+        rows = (_checked(check, *line) for line in read_rows(path, _MOST_COLUMNS, what))
         while len(piece := comm.on_root(lambda: np.array(list(itertools.islice(rows, LINES_AT_ONCE)), float))):
             yield piece
 
@@ -76,15 +83,20 @@ class Run:
         fields: Mapping[str, type],
         arrays: Mapping[str, int] | None = None,
         derived: Mapping[str, Derivation] | None = None,
+        is_massive: bool = False,
     ) -> ParticleGroup:
         """A group with a position, an `identity`, `fields` of `float` or `int`, and `arrays` of so many floats.
 
         `derived` fields exist only in outputs: each is a function of the others, given as arrays over some particles.
+        If `is_massive`, each also has a velocity, a `mass` and a `last_step`, and falls and pulls as matter does.
         """
         if not self._carrier:
             raise self.error("hydro", f"the particles {name} need gas, but hydro is off")
         mesh, arrays, derived = self._mesh, arrays or {}, derived or {}
-        check_names([name], [*FAMILIES.values(), *self._carrier.groups], "group of particles")
+        if is_massive:
+            fields = {**massive_fields(mesh.ndim), **fields}
+        reserved = [family for family in (*FAMILIES.values(), SINKS) if not (is_massive and family in ("star", SINKS))]
+        check_names([name], [*reserved, *self._carrier.groups], "group of particles")
         check_names(
             [*fields, *arrays, *derived], ["identity", *(f"position_{axis}" for axis in "xyz")], "particle field"
         )
@@ -92,7 +104,7 @@ class Run:
             raise PyramsesError(f"each field of {name} must be float or int, and each array at least 1 long")
         kinds = {field: _KINDS[kind] for field, kind in fields.items()}
         store = ParticleStore(name, mesh.ndim, mesh.parameters.boxlen, kinds, arrays=arrays, derived=derived)
-        return ParticleGroup(self._carrier.declare(store))
+        return ParticleGroup(self._carrier.declare(store, is_massive))
 
 
 def _checked(check: Callable[[list[float]], Sequence[float]], place: str, numbers: list[float]) -> Sequence[float]:

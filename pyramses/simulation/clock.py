@@ -22,7 +22,16 @@ class Clock:
         return self.time - self.background.first_time
 
     def now(self) -> Moment:
-        return Moment(self.time, self.aexp, self.background.units)
+        around = self.background
+        return Moment(
+            self.time,
+            self.aexp,
+            around.units,
+            around.four_pi_g,
+            around.mean_gas_density,
+            around.mass_sph,
+            around.seconds_at,
+        )
 
     def start(self, cosmology: Cosmology) -> None:
         self.background.expand_as(cosmology)

@@ -1,7 +1,6 @@
 """Gravity's share of the level step: deposit, solve, and the kicks of gas and particles."""
 
 import dataclasses
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from pyramses.config.settings import Settings
 from pyramses.gravity.density import Density
-from pyramses.gravity.leapfrog import Leapfrog, massive_store
+from pyramses.gravity.leapfrog import massive_store
 from pyramses.gravity.parameters import ZoomParameters
 from pyramses.gravity.solver import GravitySolver, free_fall_time
 from pyramses.hydro.parameters import HydroParameters
@@ -20,6 +19,7 @@ from pyramses.particles.migration import sample_of
 from pyramses.particles.roster import Roster
 from pyramses.simulation.clock import Clock
 from pyramses.simulation.energy import EnergyCheck
+from pyramses.simulation.movers import Movers
 from pyramses.simulation.parameters import RunParameters
 from pyramses.simulation.timers import Timers
 
@@ -41,7 +41,9 @@ class Dynamics:
         self._mesh, self.gravity, self._hydro, self._clock, self._timed = mesh, gravity, hydro, clock, timers.switch
         self._given = hydro.parameters if hydro else HydroParameters()  # RAMSES reads that group only with gas
         self.roster = Roster(mesh, massive_store("dm", mesh)) if settings.read(RunParameters).pic else None
-        self._leapfrog = Leapfrog(mesh, self.roster, gravity.field) if self.roster else None
+        self._movers = Movers(mesh, gravity.field, self._given.courant_factor)
+        if self.roster:
+            self._movers.add(self.roster)
         self._density = None
         if gravity.poisson or max(mesh.parameters.m_refine[: mesh.levelmax - mesh.levelmin], default=-1) > -1:
             zoom, gas = settings.read(ZoomParameters), hydro.state if hydro else None
@@ -51,20 +53,26 @@ class Dynamics:
         self._energy, self._last_steps = EnergyCheck(), [0.0] * (mesh.levelmax + 2)  # by level
         self.longest_steps: dict[int, float] = {}  # by level; zero if the field or a particle is not finite
 
+    def carry(self, roster: Roster) -> None:
+        """A module's particles that have a mass."""
+        self._movers.add(roster)
+        if self._density:
+            self._density.baryons.append(roster)
+
     def densities(self, start: Level) -> Iterator[tuple[Level, np.ndarray | None]]:
         """Share the particles out among a level and the finer ones, and deposit on each."""
-        if self.roster:
+        for roster in self._movers.rosters:
             self._timed("particles")
-            self.roster.call(start)
+            roster.call(start)
         if self._density:
             self._timed("deposit")
             self._density.weigh_gas(start)
         for level in self._mesh.under(start):
             self._timed("deposit")
             density = self._density.on(level, self._clock.background.mass_sph) if self._density else None
-            if self.roster:
+            for roster in self._movers.rosters:
                 self._timed("particles")
-                self.roster.hand_down(level)
+                roster.hand_down(level)
             yield level, density
 
     def synchronise(self, start: Level) -> None:
@@ -92,16 +100,10 @@ class Dynamics:
             self.longest_steps[level.number] = self._longest_step(level)
 
     def _longest_step(self, level: Level) -> float:
-        courant, dx, longest = self._given.courant_factor, self._mesh.dx(level), math.inf
+        longest = self._movers.finish_step(level)
         if self._density and self.gravity.poisson:
             densest = self._density.densest[level.number] + self._given.smallr
-            longest = courant * free_fall_time(self._clock.background.four_pi_g, densest)
-        if self._leapfrog:
-            speed, pull = self._mesh.comm.allreduce(self._leapfrog.finish_step(level), "max").tolist()
-            # The second limit keeps a particle that starts from rest within the halo.
-            longest = min(
-                longest, courant * dx / speed if speed else longest, math.sqrt(2 * dx / pull) if pull else longest
-            )
+            return min(longest, self._given.courant_factor * free_fall_time(self._clock.background.four_pi_g, densest))
         return longest
 
     def move(self, level: Level, dt: float) -> None:
@@ -109,11 +111,8 @@ class Dynamics:
         self._last_steps[level.number] = dt
         if not self._mesh.finer(level):  # what a level that appears next takes its last step to have been
             self._last_steps[level.number + 1] = dt / self._mesh.subcycles(level.number)
-        if self._leapfrog:
-            self._timed("particles")
-            self._leapfrog.begin_step(level, dt)
-            if level.number == self._mesh.levelmin:
-                self.settle()
+        self._timed("particles")
+        self._movers.move(level, dt)
 
     def flag(self, level: Level, wanted: np.ndarray) -> None:
         """By the mass that the cells held at the start of their step, as RAMSES does."""
@@ -123,9 +122,10 @@ class Dynamics:
     def totals(self, gas_energy: float) -> dict[str, float]:
         """Once in a coarse step, after `synchronise`."""
         totals: dict[str, float] = {}
-        if self.roster and self._leapfrog:
+        if self.roster:
             totals["particles"] = self._mesh.comm.total(len(self.roster.store))
-            totals["particle_kinetic_energy"] = self._leapfrog.kinetic_energy()
+        if self._movers.rosters:
+            totals["particle_kinetic_energy"] = self._movers.kinetic_energy()
         if self.gravity.poisson:
             totals["potential_energy"] = potential = self.gravity.poisson.take_energy()
             if not self.gravity.external:

@@ -6,7 +6,7 @@ from pyramses.config.usercode import UserFunction
 from pyramses.gravity.parameters import CONSTANT, POINT_MASS, GravityParameters, ZoomParameters
 from pyramses.hydro.gas import Layout
 from pyramses.hydro.initial import PER_REGION, implied_layout, results_of
-from pyramses.hydro.parameters import MAGNETIC_SOLVERS, MOST_SCALARS, HydroParameters
+from pyramses.hydro.parameters import MAGNETIC_SOLVERS, MOST_SCALARS, HydroParameters, NamedScalars
 from pyramses.io.nested_grids import FileParameters
 from pyramses.mesh.parameters import PER_BOUNDARY
 from pyramses.mhd.layout import MagneticLayout
@@ -87,6 +87,8 @@ def infer_layout(
     bare = MagneticLayout(ndim) if why_magnetic else Layout(ndim)
     marker = bare.numbered(settings.read(ZoomParameters).ivar_refine)
     counts["ivar_refine"] = (marker + 1 - bare.ngas) * (run.hydro and run.poisson)
+    named = settings.read(NamedScalars)
+    counts |= {"metal": named.metal * run.hydro, "delayed_cooling": named.count * named.delayed_cooling * run.hydro}
     nscalar = run.nscalar if run.nscalar >= 0 else max(implied.nscalar, *counts.values())
     for name, count in counts.items():
         if count > nscalar:

@@ -13,6 +13,7 @@ from pyramses.cosmology import initial as cosmic
 from pyramses.cosmology.background import Cosmology
 from pyramses.gravity.parameters import BY_MAP, ZoomParameters
 from pyramses.hydro.initial import FirstField, InitialState
+from pyramses.hydro.parameters import SOLAR_METALLICITY, NamedScalars
 from pyramses.hydro.solver import HydroSolver
 from pyramses.io.nested_grids import IDENTITIES, FileParameters, Grid, open_grids
 from pyramses.io.particle_list import read_particle_list
@@ -165,7 +166,13 @@ class InitialConditions:
         if self.cosmology:
             along_z = np.full((level.n_own, 8), self._settings.read(MagneticParameters).b_ave)
             field = self._hydro.layout.uniform_field([0.0 * along_z, 0.0 * along_z, along_z])
-        return [*state, *field, *(or_zero(_scalar_file(index)) for index in range(self._hydro.layout.nscalar))]
+        scalars, named = (
+            [or_zero(_scalar_file(index)) for index in range(self._hydro.layout.nscalar)],
+            self._settings.read(NamedScalars),
+        )
+        if self.cosmology and named.metal and _scalar_file(0) not in grid:
+            scalars[0] += SOLAR_METALLICITY * named.z_ave
+        return [*state, *field, *scalars]
 
     def flag(self, level: Level, wanted: np.ndarray) -> None:
         """What `m_refine` asks for, with gravity, before there is a density to go by."""

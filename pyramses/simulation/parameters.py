@@ -10,7 +10,7 @@ from pyramses.config.units import Units
 from pyramses.cosmology.background import CosmologyParameters
 from pyramses.gravity.parameters import GravityParameters, ZoomParameters
 from pyramses.hydro.initial import InitialParameters
-from pyramses.hydro.parameters import MOST_SCALARS, GasBoundaries, GasRefinement, HydroParameters
+from pyramses.hydro.parameters import MOST_SCALARS, GasBoundaries, GasRefinement, HydroParameters, NamedScalars
 from pyramses.hydro.sources import BarotropicParameters
 from pyramses.io.formats import FormatParameters
 from pyramses.io.nested_grids import FileParameters
@@ -19,7 +19,7 @@ from pyramses.mesh.balance import BalanceParameters
 from pyramses.mesh.boundaries import BoundaryParameters
 from pyramses.mesh.parameters import MeshParameters
 from pyramses.mhd.parameters import MagneticParameters
-from pyramses.modules import BUILT_IN
+from pyramses.modules import ALWAYS_DECLARED, BUILT_IN
 from pyramses.parallel.backends import ExchangeParameters
 from pyramses.plugin.discovery import ModuleParameters
 from pyramses.simulation.control import ControlParameters
@@ -94,6 +94,8 @@ DECLARATIONS = (
     ZoomParameters,
     GravityParameters,
     BarotropicParameters,
+    NamedScalars,
+    *ALWAYS_DECLARED,
     Units,
 )
 DEFAULTS = defaults_of([*DECLARATIONS, Lacking])

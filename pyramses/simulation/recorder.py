@@ -10,7 +10,7 @@ import pyramses
 from pyramses.config.errors import PyramsesError
 from pyramses.config.settings import Settings
 from pyramses.cosmology.background import Cosmology
-from pyramses.hydro.parameters import HydroParameters
+from pyramses.hydro.parameters import HydroParameters, NamedScalars
 from pyramses.io.drafts import Draft
 from pyramses.io.folder import RunFolder
 from pyramses.io.formats import FormatParameters, write_formats
@@ -91,6 +91,10 @@ class Recorder:
             "pyramses_version": pyramses.__version__,
             **dataclasses.asdict(clock.background.units),
         }
+        if self._settings.read(NamedScalars).metal and (nscalar := self.parameters["run_params"]["nscalar"]):
+            attributes["scalar_names"] = " ".join(
+                ["metallicity", *(f"scalar_{index:02d}" for index in range(1, nscalar))]
+            )
         if cosmology := clock.background.cosmology:
             attributes |= {name: getattr(cosmology, name) for name in COSMOLOGY}
         texts = {

@@ -13,7 +13,6 @@ from pyramses.io.hdf5 import Hdf5Source
 from pyramses.io.layout import data_name, outputs_in, particle_group
 from pyramses.io.opening import main_files
 from pyramses.io.ramses.source import ORIGIN, RamsesSource
-from pyramses.io.ramses.texts import FAMILIES
 from pyramses.io.reader import restore, restore_particles
 from pyramses.io.source import DamagedOutputError, Source
 from pyramses.mesh.balance import Balancer
@@ -22,7 +21,7 @@ from pyramses.particles.store import ParticleStore
 
 LATEST = -1
 _MOST_LISTED = 8
-_FIXED = ("ndim", "nscalar", "levelmin", "boxlen", "hydro", "poisson", "pic", "cosmo", "mhd")
+_FIXED = ("ndim", "nscalar", "levelmin", "boxlen", "hydro", "poisson", "pic", "cosmo", "mhd", "metal")
 
 
 def resume(
@@ -121,10 +120,12 @@ def _check_fits(
 
 def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequence[ParticleStore]) -> None:
     folder, is_foreign = source.path.parent, ORIGIN in source.run_state
-    if is_foreign and (families := set(source.particle_counts) - {store.name for store in stores}):
-        raise InputError(str(folder), f"it has particles of the family {min(families)}, which this run cannot evolve")
+    if is_foreign and (
+        families := set(source.particle_counts) - {store.name for store in stores if store.name == "dm"}
+    ):
+        raise InputError(str(folder), f"it has particles of the family {min(families)}, which pyramses cannot continue")
     # A module's particles may join a run at a restart.
-    stores = [store for store in stores if store.name in (*source.particle_counts, *FAMILIES.values())]
+    stores = [store for store in stores if store.name in (*source.particle_counts, "dm")]
     for store in stores:
         for name, span in store.arrays.items():
             if (length := source.particle_arrays[store.name].get(name, len(span))) != len(span):

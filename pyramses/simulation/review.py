@@ -9,12 +9,13 @@ from pyramses.config.units import Units
 from pyramses.cosmology.background import CosmologyParameters
 from pyramses.gravity.parameters import SELF_GRAVITY, GravityParameters, ZoomParameters
 from pyramses.hydro.initial import InitialParameters
-from pyramses.hydro.parameters import GasBoundaries, GasRefinement, HydroParameters
+from pyramses.hydro.parameters import GasBoundaries, GasRefinement, HydroParameters, NamedScalars
 from pyramses.hydro.sources import BarotropicParameters
 from pyramses.io.nested_grids import FileParameters
 from pyramses.mesh.boundaries import IMPOSED, OUTFLOW
 from pyramses.mesh.octree import Octree
 from pyramses.mhd.parameters import MagneticParameters
+from pyramses.modules import SWITCHES, CoolingParameters, SinkParameters, StarParameters, switched_on
 from pyramses.simulation.parameters import RunParameters
 
 _REGION_SHAPE = ("x_refine", "y_refine", "z_refine", "a_refine", "b_refine", "exp_refine")
@@ -33,8 +34,10 @@ def check_switches(settings: Settings) -> None:
     if run.pic and not run.poisson and (settings.given("initfile") or not run.hydro):
         advice = "Set poisson=.true.; with gravity_type=1 and no gravity_params, they fly freely."
         raise settings.error("pic", "particles move in the field of poisson, which is off", advice)
-    if run.pic and not settings.given("initfile") and run.hydro:
+    if run.pic and not settings.given("initfile") and run.hydro and not switched_on(settings.value):
         settings.notice("pic", "there is no initfile, so the run has no particles")
+    if not run.hydro and (asked := [name for name in SWITCHES if settings.value(name)]):
+        raise settings.error(asked[0], f"{asked[0]} needs gas, but hydro is off")
 
 
 def review(settings: Settings, mesh: Octree, is_magnetic: bool, modules_flag: bool) -> None:
@@ -85,8 +88,12 @@ def _conditions(
     """Keys, whether the run has what they need, and what that is."""
     run, gravity = settings.read(RunParameters), settings.read(GravityParameters)
     barotropic = settings.read(BarotropicParameters)
-    of_gas = _names(HydroParameters, GasRefinement, GasBoundaries, InitialParameters, BarotropicParameters)
+    of_gas = _names(
+        HydroParameters, GasRefinement, GasBoundaries, InitialParameters, BarotropicParameters, NamedScalars
+    )
     is_legacy, is_solved = barotropic.barotropic_eos_form == "legacy", gravity.gravity_type == SELF_GRAVITY
+    cools, has_sinks = settings.value("cooling"), settings.value("sink")
+    forms_stars = settings.value("eps_star") or settings.value("star_file")
     return [
         (("remap_thresh",), not any(settings.given("nremap").values()), "nremap=0"),
         (("minutes_dump",), settings.given("walltime_hrs"), "walltime_hrs"),
@@ -107,7 +114,15 @@ def _conditions(
         (_names(CosmologyParameters), run.cosmo, "cosmo"),
         (("mass_sph", *_names(Units)), not run.cosmo, "cosmo=.false."),
         (_NEW_POLYTROPE, barotropic.is_on and not is_legacy, "barotropic_eos and a barotropic_eos_form"),
-        (_LEGACY_POLYTROPE, barotropic.is_on and is_legacy, "barotropic_eos in its legacy form"),
+        (
+            _LEGACY_POLYTROPE,
+            (barotropic.is_on and is_legacy) or cools or forms_stars or has_sinks,
+            "cooling, stars or barotropic_eos in its legacy form",
+        ),
+        (_names(CoolingParameters)[1:], cools, "cooling"),
+        (("z_ave",), cools or forms_stars or run.cosmo, "cooling"),
+        (_names(StarParameters)[2:], forms_stars, "eps_star"),
+        (_names(SinkParameters)[1:], has_sinks, "sink"),
     ]
 
 

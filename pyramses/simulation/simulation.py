@@ -26,7 +26,7 @@ from pyramses.mesh.octree import Octree
 from pyramses.mesh.parameters import MeshParameters, read_mesh_parameters
 from pyramses.mhd.potential import potential_function
 from pyramses.mhd.solver import MagneticSolver
-from pyramses.modules import BUILT_IN
+from pyramses.modules import BUILT_IN, switched_on
 from pyramses.parallel import signals
 from pyramses.parallel.backends import ExchangeParameters, Exchanger
 from pyramses.parallel.startup import world
@@ -70,7 +70,8 @@ class Simulation:
             changes = [parse_assignment(text, f"--set {text}") for text in overrides]
             known = [*DECLARATIONS, *declarations_of(modules)]
             modules = [*modules, *discover(namelist, changes, path.parent, known, BUILT_IN)]
-            return cls(Settings(namelist, [*DECLARATIONS, *declarations_of(modules)], changes), modules, path.parent)
+            settings = Settings(namelist, dict.fromkeys([*DECLARATIONS, *declarations_of(modules)]), changes)
+            return cls(settings, [*switched_on(settings.value), *modules], path.parent)
 
     def __init__(self, settings: Settings, modules: Sequence[Module], folder: Path) -> None:
         self._settings, self._comm, self._run = settings, world(), settings.read(RunParameters)
@@ -199,7 +200,7 @@ class Simulation:
                     self._log.say(f"warning: the earlier history is set aside as {kept}")
             build_first_mesh(self._mesh, self._initial, self._fill, self._stepper, self._dynamics, self._balancer)
             self._initial.review(recorder.massive_stores)
-            self._between_steps()
+            self._stepper.between_steps()
         if recorder.stores:
             self._balancer.balance_if_uneven()
         self._give_notices()
@@ -212,10 +213,6 @@ class Simulation:
         self._timers.switch("start-up")
         self._initial.fill(level)
         self._modules.initialise(level)
-
-    def _between_steps(self) -> None:
-        self._timers.switch("modules")
-        self._modules.between_steps()
 
     def _evolve(self, is_written: bool) -> str:
         """Take coarse steps, starting from a state that may already be an output. Returns the final status."""
@@ -248,7 +245,7 @@ class Simulation:
             self._balancer.record(Timers.working_clock() - self._comm.waited - start)
             timed("regrid")
             mesh.regrid(mesh.levelmin)
-            self._between_steps()
+            self._stepper.between_steps()
             is_written = False
 
     def _report(self, totals: dict[str, float], in_full: bool) -> None:

@@ -13,6 +13,7 @@ from pyramses.mesh.octree import Octree
 from pyramses.plugin.host import ModuleHost
 from pyramses.simulation.clock import Clock
 from pyramses.simulation.dynamics import Dynamics
+from pyramses.simulation.movers import Movers
 from pyramses.simulation.timers import Timers
 
 _COLLAPSED = 1e-10  # a coarse step below this fraction of the time so far
@@ -40,6 +41,13 @@ class Stepper:
         self._clock, self._timed, self._longest_step = clock, timers.switch, longest_step
         self._conserved = [field for field in mesh.fields if field.is_conserved]
         self.cell_updates = 0
+        self._fliers: Movers | None = None  # the massive particles of a run without gravity
+        for roster in modules.carrier.rosters(are_massive=True) if modules.carrier else ():
+            if dynamics:
+                dynamics.carry(roster)
+            elif hydro:
+                self._fliers = self._fliers or Movers(mesh, None, hydro.parameters.courant_factor)
+                self._fliers.add(roster)
 
     def gas_totals(self) -> dict[str, float]:
         """Taking them also stops a broken state before it can become an output."""
@@ -83,7 +91,8 @@ class Stepper:
                 dynamics.synchronise(level)
         if carrier and (substep > 0 or is_base):
             timed("module particles")
-            carrier.call(level)
+            for roster in carrier.rosters(are_massive=False) + (self._fliers.rosters if self._fliers else []):
+                roster.share_out(level)
         timed("time step")
         dt, first_aexp = self._time_step(level, longest), self._clock.aexp
         self._module_phase("before_finer_levels", level)
@@ -98,13 +107,13 @@ class Stepper:
         self._module_phase("after_finer_levels", level, dt)
 
         # Finer levels are now at t + dt; this one and the coarser ones are still at the start of their steps.
-        if carrier:
+        if carrier and self._modules.has_phase("move_particles"):
             timed("module particles")
             carrier.remember_gas(level)
         if self._hydro and not self._hydro.parameters.static_gas:
             self._advance_gas(self._hydro, level, dt, substep == 0, growth=math.sqrt(self._clock.aexp / first_aexp))
         timed("modules")
-        self._modules.run("after_hydro", level, dt)
+        self._modules.after_hydro(level, dt)
         self.settle(level)
         if carrier:
             timed("module particles")
@@ -113,6 +122,8 @@ class Stepper:
                 carrier.settle()
         if dynamics:
             dynamics.move(level, dt)
+        elif self._fliers:
+            self._fliers.move(level, dt)
         self.flag(level, between_subcycles=substep + 1 < substeps)
         self.cell_updates += mesh.leaf_cells()[level.number]
         return dt
@@ -127,6 +138,13 @@ class Stepper:
         self._timed("flux correction")
         hydro.finish(level, dt, background.hexp, growth)
         hydro.apply_equation_of_state(level, background.units, background.mean_gas_density)
+
+    def between_steps(self) -> None:
+        """On the mesh of the next coarse step."""
+        self._timed("modules")
+        if self._modules.between_steps():
+            for level in list(self._mesh)[::-1]:
+                self.settle(level)
 
     def settle(self, level: Level) -> None:
         """After the leaf cells changed: set the refined ones from the finer level, and tell the other ranks."""
@@ -154,6 +172,7 @@ class Stepper:
         of_gas = self._hydro.time_step(level) if self._hydro else math.inf
         of_modules = self._modules.time_step(level)
         of_gravity = self._dynamics.longest_steps[level.number] if self._dynamics else math.inf
+        of_gravity = self._fliers.finish_step(level) if self._fliers else of_gravity
         self._check_gas(level, of_gas)
         for dt, whose, advice in (
             (of_modules, "a module's time step", "Check its time_step."),

@@ -154,7 +154,7 @@ class Collector:
         vectors = [f"velocity_{axis}" for axis in "xyz"[: self._ndim]]
         names = dict.fromkeys([*texts.kept_fields(source.particle_fields), *vectors, "mass"])
         for family, family_name in texts.FAMILIES.items():
-            for name in [name for name in source.particle_counts if texts.family_of(name) == family_name]:
+            for name in [name for name, its in texts.families_of(source.particle_fields).items() if its == family_name]:
                 with source.group(particle_group(name)) as group:
                     run = self._run(source.particle_counts[name])
                     part = {

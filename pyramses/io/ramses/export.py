@@ -13,6 +13,7 @@ from pyramses.io.hdf5 import Hdf5Source
 from pyramses.io.ramses import texts
 from pyramses.io.ramses.collector import Collector
 from pyramses.io.ramses.domain_writer import Common, write_amr, write_cells, write_particles
+from pyramses.io.ramses.sinks import write_sinks
 from pyramses.parallel.communicator import Communicator
 
 _NO_UNIVERSE = {"H0": 1.0, "omega_m": 1.0, "omega_l": 0.0, "omega_k": 0.0, "omega_b": 0.045}  # as readers expect it
@@ -43,7 +44,7 @@ def _variables(source: Hdf5Source) -> dict[str, list[str]]:
 
 
 def _particle_types(source: Hdf5Source, has_long_identities: bool) -> dict[str, str]:
-    if not source.particle_counts:
+    if not texts.families_of(source.particle_fields):
         return {}
     types = {f"{vector}_{axis}": "d" for vector in ("position", "velocity") for axis in "xyz"[: source.ndim]}
     types |= {"mass": "d", "identity": "q" if has_long_identities else "i", "levelp": "i", "family": "b", "tag": "b"}
@@ -55,7 +56,10 @@ def _particle_types(source: Hdf5Source, has_long_identities: bool) -> dict[str, 
 
 
 def _family_counts(source: Hdf5Source) -> Counter[str]:
-    return sum((Counter({texts.family_of(group): count}) for group, count in source.particle_counts.items()), Counter())
+    counts = Counter[str]()
+    for group, family in texts.families_of(source.particle_fields).items():
+        counts[family] += source.particle_counts[group]
+    return counts
 
 
 def _common(source: Hdf5Source, collector: Collector, folder: Path, number: int) -> Common:
@@ -110,6 +114,8 @@ def export(
         common = _common(source, collector, draft.path, number)
         _write_domains(draft.comm, collector, common)
     draft.comm.barrier()
+    if texts.SINKS in source.particle_counts:
+        draft.on_root(lambda: write_sinks(draft.path / f"sink_{common.number}.csv", source))
     draft.on_root(lambda: _write_texts(draft.path, _texts(source, common, defaults)))
 
 

@@ -31,7 +31,7 @@ FAMILIES = {
     4: "debris",
     5: "other",
 }
-MODULE_FAMILY = "gas_tracer"  # that the particles of modules are written as
+SINKS = "sink"
 _INFO_INTEGERS = ("ncpu", "ndim", "levelmin", "levelmax", "ngridmax", "nstep_coarse")
 _INFO_FLOATS = (
     "boxlen",
@@ -60,18 +60,23 @@ def is_written_by_pyramses(path: Path) -> bool:
     return has_own_files(path.parent) and (path.name in names or bool(_OWN_FILE.fullmatch(path.name)))
 
 
-def family_of(group: str) -> str:
-    return group if group in FAMILIES.values() else MODULE_FAMILY
+def families_of(particle_fields: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """For each group that goes into the files of particles. Sinks have a file of their own."""
+    return {
+        group: group if group in FAMILIES.values() else "other" if "last_step" in fields else "gas_tracer"
+        for group, fields in particle_fields.items()
+        if group != SINKS
+    }
 
 
 def kept_fields(particle_fields: Mapping[str, Sequence[str]]) -> list[str]:
-    """Of all groups together. Those of a module keep only what every particle of RAMSES has."""
-    plain = r"(position|velocity)_[xyz]|mass|identity"
+    """Of those groups together. One that RAMSES does not know keeps only what every particle has."""
+    plain, families = r"(position|velocity)_[xyz]|mass|identity|last_step", families_of(particle_fields)
     names = [
         name
-        for group, names in particle_fields.items()
-        for name in names
-        if family_of(group) == group or re.fullmatch(plain, name)
+        for group, family in families.items()
+        for name in particle_fields[group]
+        if family == group or re.fullmatch(plain, name)
     ]
     return list(dict.fromkeys(names))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyramses.formulas import only_if, truncated, vexp, vlog, vmax, vmin, vsqrt, where
 from pyramses.modules.spectra.physics import Acceleration
-from pyramses.modules.spectra.shocks import CROSSED, OUTSIDE, UPSTREAM, Shock, measured, purer_state
+from pyramses.modules.spectra.shocks import CROSSED, OUTSIDE, UPSTREAM, Shock, is_borne_out, measured, purer_state
 from pyramses.modules.spectra.spectrum import mapped
 from pyramses.modules.spectra.state import State, StateNames, dot
 
@@ -126,22 +126,29 @@ def _without_budget(particle: Any, sources: _Sources, index: Any, top: Any, tota
         _replace(particle, number, total / found, top, span)
 
 
+def _cross(
+    particle: Any, shock: Shock, upstream: State, downstream: State, has_budget: bool, run: Acceleration
+) -> None:
+    particle["compression_ratio"], particle["shock_speed"] = shock.ratio, shock.speed
+    particle["shocks_crossed"] += 1
+    for axis, part in zip("xyz", shock.normal, strict=False):
+        particle[f"shock_normal_{axis}"] = part
+
+    index = vmin(energy_index(shock.ratio, vmin(shock.speed / run.light_speed, 1.0)), _STEEPEST)
+    top, sources = _top_energy(particle, shock, upstream, downstream, run), _Sources(particle)
+    with only_if(top > _LEAST_RANGE * vmax(sources.lowest, 1.0)):
+        total = sources.total + run.added_number
+        if has_budget:
+            added = run.added_energy_per_temperature * downstream.pressure / downstream.density
+            _within_budget(particle, sources, index, top, total, sources.energy + added)
+        else:  # the convolution includes the compression that the particle has just been through
+            lowest = sources.lowest * (upstream.density / particle["density"]) ** (1.0 / 3.0)
+            _without_budget(particle, sources, index, top, total, lowest)
+
+
 def accelerate(particle: Any, names: StateNames, has_budget: bool, run: Acceleration) -> None:
     with only_if(particle["shock_stage"] == CROSSED):
         upstream, downstream = names.read(particle, UPSTREAM), purer_state(particle, names, is_upstream=False)
-        shock = measured(upstream, downstream, run.gamma, len(particle.position))
-        particle["shock_stage"], particle["compression_ratio"], particle["shock_speed"] = OUTSIDE, *shock[:2]
-        particle["shocks_crossed"] += 1
-        for axis, part in zip("xyz", shock.normal, strict=False):
-            particle[f"shock_normal_{axis}"] = part
-
-        index = vmin(energy_index(shock.ratio, vmin(shock.speed / run.light_speed, 1.0)), _STEEPEST)
-        top, sources = _top_energy(particle, shock, upstream, downstream, run), _Sources(particle)
-        with only_if(top > _LEAST_RANGE * vmax(sources.lowest, 1.0)):
-            total = sources.total + run.added_number
-            if has_budget:
-                added = run.added_energy_per_temperature * downstream.pressure / downstream.density
-                _within_budget(particle, sources, index, top, total, sources.energy + added)
-            else:  # the convolution includes the compression that the particle has just been through
-                lowest = sources.lowest * (upstream.density / particle["density"]) ** (1.0 / 3.0)
-                _without_budget(particle, sources, index, top, total, lowest)
+        shock, particle["shock_stage"] = measured(upstream, downstream, run.gamma, len(particle.position)), OUTSIDE
+        with only_if(is_borne_out(shock, upstream, downstream, run.gamma, run.is_adiabatic)):
+            _cross(particle, shock, upstream, downstream, has_budget, run)

@@ -11,8 +11,8 @@ import pyramses
 from pyramses.modules.spectra import spectrum
 from pyramses.modules.spectra.acceleration import accelerate
 from pyramses.modules.spectra.parameters import FEWEST_BINS, INTEGRATORS, INTERPOLATIONS, PARTICLES, Parameters
-from pyramses.modules.spectra.physics import Acceleration, Medium, Photons
-from pyramses.modules.spectra.seeding import WAYS, Region, Seeds, evenly, listed, regions_of
+from pyramses.modules.spectra.physics import Acceleration, Gas, Medium, Photons
+from pyramses.modules.spectra.seeding import WAYS, Region, Seeds, check_file, evenly, listed, regions_of
 from pyramses.modules.spectra.shocks import UPSTREAM
 from pyramses.modules.spectra.state import StateNames
 from pyramses.modules.spectra.transport import Features, begin, step
@@ -31,10 +31,11 @@ class LagrangianParticles(pyramses.Module):
         self._regions = regions_of(run, given)
         if not run.is_trial:
             self._check()
-        self._seeded: dict[str, list[float]] = {}  # by source: when it was first seeded, and which round is next
+        self._seeded: dict[str, list[float]] = {}  # by source: when it was first and last seeded, and how often
         names = StateNames.of(run["ndim"], run["mhd"], bool(given.nbins))
         self._features = Features(names, bool(given.nbins), bool(given.nbins) and given.lp_shocks)
-        self._gamma, self._is_cosmic = run["gamma"], run["cosmo"]
+        self._gas, self._is_cosmic = Gas(run["gamma"], not (run["barotropic_eos"] or run["isothermal"])), run["cosmo"]
+        self._file_source = f"file {given.lp_file}"
 
         fields: dict[str, type] = dict.fromkeys(["mass", *names.all()], float)
         if not given.nbins:
@@ -57,8 +58,7 @@ class LagrangianParticles(pyramses.Module):
         if not (self._regions or given.lp_file or run["nrestart"] > 0):
             raise run.error("lp_per_cell", "nothing seeds the particles", f"Set one of {', '.join(WAYS)} and lp_file.")
         if given.lp_file and not run["nrestart"]:
-            for _ in listed(run):
-                pass
+            check_file(run)
         if given.nbins and not (
             run["cosmo"] or any(run.is_set(f"units_{name}") for name in ("density", "length", "time"))
         ):
@@ -79,7 +79,7 @@ class LagrangianParticles(pyramses.Module):
 
     def _medium(self, cells: Any) -> Medium:
         photons = Photons.of(self.parameters, cells.aexp if self._is_cosmic else None)
-        return Medium.of(self.parameters, self._gamma, cells.units, photons)
+        return Medium.of(self.parameters, self._gas, cells.units, photons)
 
     def _add(self, seeds: Seeds, is_shared: bool) -> None:
         values = {f"position_{axis}": along for axis, along in zip("xyz", seeds.positions, strict=False)}
@@ -87,13 +87,12 @@ class LagrangianParticles(pyramses.Module):
         self._group.add({**values, "mass": seeds.masses, **first}, is_shared)
 
     def _due_round(self, source: str, interval: float, time: float) -> int | None:
-        """A region is seeded at the first coarse step at or past each multiple of its interval."""
-        first_time, due = self._seeded.get(source, (time, 0))
-        reached = math.floor(min((time - first_time) / interval, 2.0**52)) if interval else 0
-        if reached < due:
+        """How often a source has been seeded, if it is due: at the first step past each multiple of its interval."""
+        first, last, rounds = self._seeded.get(source, (time, time, 0))
+        if rounds and not (interval and (time - first) // interval > (last - first) // interval):
             return None
-        self._seeded[source] = [first_time, reached + 1]
-        return reached
+        self._seeded[source] = [first, time, rounds + 1]
+        return int(rounds)
 
     def _seed(self, region: Region, round_: int, levels: Sequence[Any]) -> None:
         if region.count:
@@ -104,19 +103,21 @@ class LagrangianParticles(pyramses.Module):
                 counters = self.parameters.lp_seed, region.number, round_
                 self._add(region.from_cells(self._run, cells, counters), is_shared=False)
 
-    def between_steps(self, levels: Sequence[Any]) -> None:
+    def between_steps(self, levels: Any) -> None:
         time, before = levels[0].time, dict(self._seeded)
         if self._run.is_trial:
             if self._due_round("trial", 0.0, time) is not None:
                 positions = evenly(np.arange(_IN_A_TRIAL), levels[0].ndim) * self._run["boxlen"]
                 self._add(Seeds(positions, np.ones(_IN_A_TRIAL)), is_shared=False)
         else:
-            if self.parameters.lp_file and self._due_round("file", 0.0, time) is not None:
+            if self.parameters.lp_file and self._due_round(self._file_source, 0.0, time) is not None:
                 for seeds in listed(self._run):
                     self._add(seeds, is_shared=True)
             for region in self._regions:
                 if (round_ := self._due_round(f"region {region.number}", region.interval, time)) is not None:
                     self._seed(region, round_, levels)
+        if self._seeded and not before and not levels.anywhere(len(self._group)):
+            self._run.notice("lp_per_cell", "the seeding made no particle; check the regions and lp_mass")
         for cells in levels if self._seeded != before else ():
             cells.particles[PARTICLES].each(begin, self._features, medium=self._medium(cells))
 
@@ -125,11 +126,15 @@ class LagrangianParticles(pyramses.Module):
         stages, order = 2 + INTEGRATORS.index(given.lp_integrator), 1 + INTERPOLATIONS.index(given.lp_interpolation)
         particles.each(step, self._features, stages, order, dt=dt, medium=self._medium(cells))
         if self._features.has_shocks:
-            run = Acceleration.of(given, self._gamma, cells.units)
+            run = Acceleration.of(given, self._gas, cells.units)
             particles.each(accelerate, self._features.names, given.lp_energy_fraction > 0, run=run)
 
     def save(self) -> Any:
-        return self._seeded
+        return {"seeded": self._seeded, "lp_mu": self.parameters.lp_mu}
 
     def restore(self, saved: Any) -> None:
-        self._seeded = saved
+        self._seeded = saved["seeded"]
+        if self._features.has_spectra and saved["lp_mu"] != self.parameters.lp_mu:
+            raise self._run.error("lp_mu", f"lp_mu cannot change at a restart: it was {saved['lp_mu']:g}")
+        if self.parameters.lp_file and self._file_source not in self._seeded:
+            check_file(self._run)

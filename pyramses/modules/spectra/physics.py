@@ -1,21 +1,19 @@
-"""Constants in cgs (CODATA 2018), the photon field, and the numbers that take a run to physical units."""
+"""The photon field, and the numbers that take a run to physical units."""
 
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from pyramses.modules.constants import (
+    ATOMIC_MASS,
+    CHARGE,
+    CMB_TEMPERATURE,
+    LIGHT_SPEED,
+    RADIATION_CONSTANT,
+    REST_ENERGY,
+    THOMSON,
+)
 from pyramses.modules.spectra.parameters import Parameters
-
-LIGHT_SPEED = 2.99792458e10
-PLANCK = 6.62607015e-27
-BOLTZMANN = 1.380649e-16
-CHARGE = 4.80320471257e-10
-ELECTRON_MASS = 9.1093837015e-28
-ATOMIC_MASS = 1.6605390666e-24
-THOMSON = 6.6524587321e-25
-REST_ENERGY = ELECTRON_MASS * LIGHT_SPEED**2
-RADIATION_CONSTANT = 8.0 * math.pi**5 * BOLTZMANN**4 / (15.0 * (PLANCK * LIGHT_SPEED) ** 3)
-CMB_TEMPERATURE = 2.7255  # today (Fixsen 2009)
 
 _LOSS_PER_ENERGY_DENSITY = 4.0 * THOMSON * LIGHT_SPEED / (3.0 * REST_ENERGY)
 
@@ -40,6 +38,11 @@ def gauss(units: Mapping[str, float]) -> float:
     return math.sqrt(4.0 * math.pi * units["density"]) * units["length"] / units["time"]
 
 
+class Gas(NamedTuple):
+    gamma: float
+    is_adiabatic: bool  # unlike a barotropic one, which a shock need not heat
+
+
 class Medium(NamedTuple):
     """What a particle's step needs of the run at one time. A loss rate is -(dE/dt) / E², in the code's time."""
 
@@ -49,17 +52,19 @@ class Medium(NamedTuple):
     loss_per_field_squared: Any
     photon_loss: Any
     threshold: Any
+    least_warming: Any  # across the profile of a shock
 
     @classmethod
-    def of(cls, given: Parameters, gamma: float, units: Mapping[str, float], photons: Photons) -> "Medium":
+    def of(cls, given: Parameters, gas: Gas, units: Mapping[str, float], photons: Photons) -> "Medium":
         loss = _LOSS_PER_ENERGY_DENSITY * units["time"]
         return cls(
-            gamma,
+            gas.gamma,
             units["density"] / (given.lp_mu * ATOMIC_MASS),
-            2.0 * given.lp_magnetic_fraction / (gamma - 1.0),
+            2.0 * given.lp_magnetic_fraction / (gas.gamma - 1.0),
             loss * gauss(units) ** 2 / (8.0 * math.pi),
             loss * photons.energy_density,
             given.lp_shock_threshold,
+            float(gas.is_adiabatic),
         )
 
 
@@ -67,6 +72,7 @@ class Acceleration(NamedTuple):
     """The same for a shock."""
 
     gamma: Any
+    is_adiabatic: Any
     light_speed: Any  # in code units
     gyroradius: Any  # in code units, at a Lorentz factor and a field of 1
     mean_free_path: Any
@@ -74,13 +80,14 @@ class Acceleration(NamedTuple):
     added_energy_per_temperature: Any  # in rest energies for each gas particle, over pressure / density
 
     @classmethod
-    def of(cls, given: Parameters, gamma: float, units: Mapping[str, float]) -> "Acceleration":
+    def of(cls, given: Parameters, gas: Gas, units: Mapping[str, float]) -> "Acceleration":
         speed = units["length"] / units["time"]
         return cls(
-            gamma,
+            gas.gamma,
+            float(gas.is_adiabatic),
             LIGHT_SPEED / speed,
             REST_ENERGY / (CHARGE * gauss(units) * units["length"]),
             given.lp_mean_free_path,
             given.lp_number_fraction,
-            given.lp_energy_fraction * given.lp_mu * ATOMIC_MASS * speed**2 / ((gamma - 1.0) * REST_ENERGY),
+            given.lp_energy_fraction * given.lp_mu * ATOMIC_MASS * speed**2 / ((gas.gamma - 1.0) * REST_ENERGY),
         )

@@ -12,7 +12,7 @@ from scipy.integrate import simpson
 from scipy.interpolate import CubicSpline
 from scipy.special import kve
 
-from pyramses.modules.spectra.physics import (
+from pyramses.modules.constants import (
     BOLTZMANN,
     CHARGE,
     ELECTRON_MASS,
@@ -20,8 +20,8 @@ from pyramses.modules.spectra.physics import (
     PLANCK,
     REST_ENERGY,
     THOMSON,
-    Photons,
 )
+from pyramses.modules.spectra.physics import Photons
 
 _POWER_PER_GAUSS = math.sqrt(3.0) * CHARGE**3 / REST_ENERGY
 _LOGS = np.linspace(math.log(1e-12), math.log(800.0), 4001)

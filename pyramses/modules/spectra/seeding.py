@@ -28,6 +28,11 @@ def evenly(numbers: np.ndarray, ndim: int) -> np.ndarray:
     return (0.5 + _ROOTS[ndim - 1] ** -np.arange(1.0, ndim + 1)[:, None] * numbers) % 1.0
 
 
+def _in_a_cell(count: int, ndim: int) -> np.ndarray:
+    """A Latin hypercube: along each axis, the points are at the centres of `count` equal slices."""
+    return (np.argsort(np.argsort(evenly(np.arange(count), ndim))) + 0.5) / count
+
+
 def _halton(numbers: np.ndarray, ndim: int) -> np.ndarray:
     """The same from a corner. Long runs of it show no stripes in projection, as those of `evenly` do."""
     points = np.zeros((ndim, len(numbers)))
@@ -79,7 +84,7 @@ class Region:
                 [uniform(*counters, cells.level, keys[cell], within, axis) for axis in range(cells.ndim)]
             )
         else:
-            offsets = evenly(np.arange(self.per_cell), cells.ndim)[:, within]
+            offsets = _in_a_cell(self.per_cell, cells.ndim)[:, within]
         positions = self._inside_box(centres[:, cell] + (offsets - 0.5) * dx)
         kept = self.holds(positions)
         return Seeds(
@@ -154,3 +159,8 @@ def listed(run: Any) -> Iterator[Seeds]:
         yield Seeds(np.minimum(piece.T[:ndim], np.nextafter(boxlen, 0.0)), piece[:, ndim])
     if not count:
         raise run.error("lp_file", f"{run['lp_file']} lists no particle")
+
+
+def check_file(run: Any) -> None:
+    for _ in listed(run):
+        pass

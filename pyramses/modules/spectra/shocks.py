@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from pyramses.formulas import only_if, vmax, vmin, vsqrt, where
+from pyramses.formulas import only_if, vlog, vmax, vmin, vsqrt, where
 from pyramses.modules.spectra.physics import Medium
 from pyramses.modules.spectra.state import State, StateNames, dot
 
@@ -13,23 +13,31 @@ UPSTREAM = "upstream_"
 
 # Between the cells on either side of a particle's: the drop in velocity over the sound speed, and the pressures' ratio
 _FLANK_SQUEEZE, _FLANK_RATIO, _CORE_SQUEEZE = 0.03, 1.05, 0.1
+_LEAST_STOPPING = 0.1  # of the ram pressure of that drop
+_FAIR_SHARE, _ENTROPY_NOISE = 0.2, 0.05
 _FIELD_NOISE = 0.03  # a smaller relative change of the field says nothing about the normal
 
 
 def where_in_shock(particle: Any, position: Sequence[Any], gas: State, medium: Medium) -> tuple[Any, Any]:
     """Whether a position is in the smeared profile of a shock, and whether it is in the steep part of one.
 
-    A contact has no jump in pressure, and a rarefaction does not converge.
+    A contact has no jump in pressure, and a rarefaction does not converge. Cold infall converges with too little
+    pressure to stop it, and the atmosphere of a halo is not hotter where its pressure is higher.
     """
-    squeeze, pressures = 0.0, []
+    squeeze, beside = 0.0, []
     for axis in range(len(position)):
         below, above = (particle.gas_beside(position, axis, side) for side in (-1, 1))
         squeeze += below.velocity[axis] - above.velocity[axis]
-        pressures += [below.pressure, above.pressure]
-    least, most = vmin(*pressures), vmax(*pressures)
-    ram, stiffness = squeeze * abs(squeeze) * gas.density, medium.gamma * gas.pressure
-    is_inside = (ram > _FLANK_SQUEEZE**2 * stiffness) & (most > _FLANK_RATIO * least)
-    return is_inside, (ram > _CORE_SQUEEZE**2 * stiffness) & (most * most > medium.threshold * least * least)
+        beside += [below, above]
+    least, most = (extreme(*(one.pressure for one in beside)) for extreme in (vmin, vmax))
+    ram, stiffness, is_inside = squeeze * abs(squeeze) * gas.density, medium.gamma * gas.pressure, particle.scratch(1)
+    with only_if((ram > _FLANK_SQUEEZE**2 * stiffness) & (most > _FLANK_RATIO * least)):
+        ahead, behind = (
+            vmax(*(where(one.pressure == end, one.density, 0.0) for one in beside)) for end in (least, most)
+        )
+        is_hotter = most * ahead > medium.least_warming * least * behind
+        is_inside[0] = is_hotter & (most - least > _LEAST_STOPPING * squeeze * squeeze * vmin(ahead, behind))
+    return is_inside[0] > 0.0, (ram > _CORE_SQUEEZE**2 * stiffness) & (most * most > medium.threshold * least * least)
 
 
 def purer_state(particle: Any, names: StateNames, is_upstream: bool) -> State:
@@ -83,3 +91,16 @@ def measured(upstream: State, downstream: State, gamma: Any, ndim: int) -> Shock
     ratio = (downstream.pressure + (gamma - 1.0) * work) / (upstream.pressure + (gamma - 1.0) * work)
     size = vsqrt(dot(along[:ndim], along[:ndim]))
     return Shock(ratio, size * ratio / (ratio - 1.0), [where(size > 0.0, part / size, 0.0) for part in along[:ndim]])
+
+
+def is_borne_out(shock: Shock, upstream: State, downstream: State, gamma: Any, is_adiabatic: Any) -> Any:
+    """Whether the gas was compressed, pushed and heated by a fair share of what that shock would do.
+
+    This tells it from a current sheet that the mesh heats, from gas that settles, and from a smooth compression.
+    """
+    compression, rise = downstream.density / upstream.density, downstream.pressure / upstream.pressure
+    push = upstream.density * shock.speed * shock.speed * (1.0 - 1.0 / shock.ratio)
+    entropy, expected = (vlog(rise) - gamma * vlog(ratio) for ratio in (compression, shock.ratio))
+    is_heated = (entropy > _FAIR_SHARE * expected - _ENTROPY_NOISE) | (is_adiabatic == 0.0)
+    is_pushed = push > _FAIR_SHARE * (downstream.pressure - upstream.pressure)
+    return (compression - 1.0 > _FAIR_SHARE * (shock.ratio - 1.0)) & is_pushed & is_heated

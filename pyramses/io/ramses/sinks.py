@@ -1,0 +1,34 @@
+"""RAMSES's table of sinks, `sink_NNNNN.csv`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pyramses.io.drafts import sync
+from pyramses.io.ramses.texts import SINKS
+from pyramses.io.source import Source
+
+# RAMSES's name for a column: its unit there, and the field that fills it
+_COLUMNS = {
+    "id": ("1", "identity"),
+    "msink": ("m", "mass"),
+    **{axis: ("l", f"position_{axis}") for axis in "xyz"},
+    **{f"v{axis}": ("l t**-1", f"velocity_{axis}") for axis in "xyz"},
+    **{f"l{axis}": ("m l**2 t**-1", f"angular_momentum_{axis}") for axis in "xyz"},
+    "tform": ("t", "birth_time"),
+    "acc_rate": ("m t**-1", "accretion_rate"),
+    "mbh": ("m", "black_hole_mass"),
+}
+
+
+def write_sinks(path: Path, source: Source) -> None:
+    """Its readers go by the header, so the columns that only RAMSES's own model fills are left out."""
+    columns = {name: column for name, column in _COLUMNS.items() if column[1] in source.particle_fields[SINKS]}
+    units, fields = zip(*columns.values(), strict=True)
+    with path.open("w", encoding="ascii") as file:
+        file.write(f" # {','.join(columns)}\n # {','.join(units)}\n")
+        for piece in source.particles(SINKS, fields):
+            np.savetxt(
+                file, np.array([piece[name] for name in fields]).T, ["%10d", *["%24.16E"] * (len(fields) - 1)], ","
+            )
+    sync(path)

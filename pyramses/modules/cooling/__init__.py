@@ -1,0 +1,1 @@
+"""Radiative cooling and heating in ionisation equilibrium. See docs/galaxies.md."""

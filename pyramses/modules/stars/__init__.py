@@ -1,0 +1,1 @@
+"""Star formation and supernovae. See docs/galaxies.md."""
