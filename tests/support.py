@@ -28,6 +28,7 @@ def write_namelist(folder, extra="", **keys):
     """run.nml with these keys, each in its group, and outputs in the same folder."""
     groups = {}
     for name, value in {"hydro": True, "output_dir": str(folder), "ncontrol": 10**6, **keys}.items():
+        name = name.removesuffix("_")  # for yield
         values = value if isinstance(value, list | tuple) else [value]
         groups.setdefault(GROUPS[name], []).append(f"{name}={','.join(map(spelled, values))}\n")
     folder.mkdir(parents=True, exist_ok=True)

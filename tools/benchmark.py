@@ -177,6 +177,11 @@ def spectra(_: argparse.Namespace) -> None:
         )
 
 
+def events(_: argparse.Namespace) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([*python_on(1), CASES.with_name("time_events.py")], cwd=folder, check=True)
+
+
 def startup(_: argparse.Namespace) -> None:
     for case in ("uniform", "blast_amr"):
         with tempfile.TemporaryDirectory() as cache:
@@ -213,7 +218,7 @@ def transport(arguments: argparse.Namespace) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (speed, scaling, size, cosmic, poisson, spectra, startup, transport, memory, balance)
+    for part in (speed, scaling, size, cosmic, poisson, spectra, events, startup, transport, memory, balance)
 }
 
 

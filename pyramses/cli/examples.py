@@ -23,7 +23,7 @@ def _parser() -> Parser:
 def _copy(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for example in sorted([*_SHIPPED.glob("*.nml"), *_SHIPPED.glob("*.py")]):
+        for example in sorted(path for path in _SHIPPED.iterdir() if path.suffix in (".nml", ".py", ".txt")):
             if not (copy := folder / example.name).exists():
                 copy.write_bytes(example.read_bytes())
             elif copy.read_bytes() != example.read_bytes():

@@ -51,6 +51,7 @@ UNNEEDED_KEYS = {name: group for group, names in _UNNEEDED.items() for name in n
 _FEATURES = {
     "non-thermal energies": "prad_region prad_bound gamma_rad",
     "a polytrope set by the Jeans length": "jeans_ncells",
+    "a time scale of star formation in place of eps_star": "t_star",
     "the well-balanced scheme": "strict_equilibrium",
     "reordering scalars at a restart": "remap_pscalar",
 }
@@ -77,7 +78,6 @@ OLD_GROUP = "physics_params"  # which RAMSES has since split up
 
 _IGNORED = {
     "feedback_params": "momentum_feedback mass_gmc kappa_ir",
-    "sf_params": "t_star",
     "refine_params": "sink_refine",
     "sink_params": "merging_timescale ir_cloud_massive sink_soft mass_sink_direct_force check_energies nlevelmax_sink "
     "mass_merger_vel_check clump_core cone_opening mass_halo_agn mass_clump_agn mass_star_agn max_mass_nsc "

@@ -32,7 +32,9 @@ def _link(
         goes_on = entry < last and table.keys[entry] == table.keys[entry + 1]
         goes_on = goes_on and parents[table.points[entry]] == parents[table.points[entry + 1]]
         run_ends[entry] = run_ends[entry + 1] if goes_on else entry + 1
-    for point in range(len(points)):
+    # The first round tries only one point of each clique, which in a dense clump leaves the second nothing to try.
+    for visit in range(2 * len(points)):
+        point, is_thorough = visit % len(points), visit >= len(points)
         key, entry, end = look_up(table, points[point, 0], points[point, 1], points[point, 2])
         while entry < end:
             other, following = table.points[entry], run_ends[entry]
@@ -42,7 +44,7 @@ def _link(
                     squared += shortest(points[other, axis] - points[point, axis], periods[axis]) ** 2
                 if squared < length * length:
                     parents[_root(parents, other)] = _root(parents, point)
-                elif squared < 4.0 * length * length:
+                elif is_thorough and squared < 4.0 * length * length:
                     following = entry + 1
             entry = following
     for point in range(len(points)):

@@ -157,6 +157,8 @@ def history(path: Path, options: Options) -> Frame:
         "potential": "potential_energy",
     }
     kept = [name for name in ("mass", *["total_energy"] * ("potential_energy" not in columns)) if name in columns]
+    for name in ("stellar_mass", "sink_mass", "radiated_mass") if "mass" in kept else ():
+        columns["mass"] = columns["mass"] + columns.get(name, 0.0)
     changes = {name.removeprefix("total_"): columns[name] / columns[name][0] - 1 for name in kept if columns[name][0]}
     changes |= {"energy": columns["energy_error"]} if "energy_error" in columns else {}
     panels = [
@@ -164,6 +166,8 @@ def history(path: Path, options: Options) -> Frame:
         graph(f"Relative change of {' and '.join(changes)}", changes, False),
         graph("Leaf cells", {"": columns.get("leaf_cells", x[:0])}),
         graph("Coarse time step", {"": columns.get("dt", x)[1:]}),
+        graph(r"Star formation [$M_\odot$/yr]", {"": columns.get("star_formation_rate", x[:0])}, False),
+        graph("Black-hole mass", {"": columns.get("black_hole_mass", x[:0])}, False),
     ]
     return Frame("", [panel for panel in panels if any(len(curve.y) for curve in panel.curves)])
 

@@ -99,7 +99,7 @@ def particles(source: Source, options: Options) -> Frame:
     if not source.particle_counts:
         raise InputError(str(source.path), "it has no particles")
     # A family may be empty in the first frames of an animation.
-    if unknown := [group for group in options.fields if group not in (*groups, *FAMILIES.values())]:
+    if unknown := [group for group in options.fields if group not in (*source.particle_counts, *FAMILIES.values())]:
         raise InputError(str(source.path), f"it has no particles {unknown[0]!r}, only {', '.join(groups)}")
     canvas, panels = Canvas(source, options, is_deep=True), []
     for group in options.fields or groups or ["dm"]:

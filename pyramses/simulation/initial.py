@@ -75,7 +75,9 @@ class InitialConditions:
             if needs_files and not listed:
                 raise settings.error(name, f"{reason}, but there is no initfile", "Name their folder in initfile(1).")
         used = depth if self.is_grafic else 1 if self._run.cosmo or self._run.pic else 0
-        settings.notice_beyond(["initfile"], used, f"the run reads {min(used, len(listed))} of the folders")
+        settings.notice_beyond(
+            ["initfile"], max(used, settings.value("sink")), f"the run reads {min(used, len(listed))} of the folders"
+        )
         return [Path(folder).expanduser() for folder in listed[:used]]
 
     @property

@@ -81,10 +81,12 @@ def test_each_example_starts(tmp_path, monkeypatch, capsys, namelist):
     make_ics_of(namelist)
     pyramses.Simulation.from_namelist(namelist, overrides=["nstepmax=2", "foutput=2"]).run()
     snapshot, rows = snapshots(tmp_path)[-1], history(tmp_path)
-    if snapshot.parameters["run_params"]["poisson"]:
+    if "potential" in snapshot.cells:
         radiates = snapshot.parameters["cooling_params"]["barotropic_eos"]
         assert rows["potential_energy"][-1] < 0
         assert radiates or abs(rows["energy_error"][-1]) < 0.01
+    elif "sink" in snapshot.particles:
+        assert rows["total_energy"][-1] > rows["total_energy"][0]
     else:
         assert snapshot.cells["level"].max() == snapshot.parameters["amr_params"]["levelmax"]
         assert rows["total_energy"][-1] == pytest.approx(rows["total_energy"][0], rel=1e-13)
@@ -101,8 +103,11 @@ def test_each_example_runs_to_its_end(tmp_path, monkeypatch, namelist):
     assert snapshot.cells["level"].max() == snapshot.parameters["amr_params"]["levelmax"]
     if "dm" in snapshot.particles:
         assert rows["particles"][-1] == rows["particles"][0]
-        assert abs(rows["energy_error"]).max() < 0.05
+        assert snapshot.parameters["cooling_params"]["cooling"] or abs(rows["energy_error"]).max() < 0.05
     if "pressure" in snapshot.cells:
         is_open = 2 in snapshot.parameters["boundary_params"]["bound_type"]
         assert snapshot.cells["pressure"].min() > 0
-        assert rows["mass"] == pytest.approx(rows["mass"][0], rel=0.05 if is_open else 1e-12)
+        mass = sum(
+            rows[name] for name in ("mass", "stellar_mass", "sink_mass", "radiated_mass") if name in rows.dtype.names
+        )
+        assert mass == pytest.approx(mass[0], rel=0.05 if is_open else 1e-12)

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from pyramses.io.drafts import sync
-from pyramses.io.ramses.texts import SINKS
-from pyramses.io.source import Source
+from pyramses.io.ramses.texts import SINKS, fortran_float
+from pyramses.io.source import DamagedOutputError, Source
 
 # RAMSES's name for a column: its unit there, and the field that fills it
 _COLUMNS = {
@@ -32,3 +32,23 @@ def write_sinks(path: Path, source: Source) -> None:
                 file, np.array([piece[name] for name in fields]).T, ["%10d", *["%24.16E"] * (len(fields) - 1)], ","
             )
     sync(path)
+
+
+def read_sinks(path: Path) -> dict[str, np.ndarray]:
+    """The fields that pyramses has names for; none if there is no such file."""
+    if not path.exists():
+        return {}
+    try:
+        header, _, *lines = path.read_text(encoding="ascii").splitlines()
+        names = header.replace("#", "").replace(" ", "").split(",")
+        rows = np.array([[fortran_float(word.strip()) for word in line.split(",")] for line in lines]).reshape(
+            len(lines), len(names)
+        )
+        fields = {_COLUMNS[name][1]: values for name, values in zip(names, rows.T, strict=True) if name in _COLUMNS}
+        if missing := {"identity", "mass", "position_x"} - set(fields) or not np.isfinite(fields["identity"]).all():
+            raise ValueError(missing)
+    except (OSError, ValueError):
+        raise DamagedOutputError(
+            str(path), "the file is damaged: it must be a header and a row of numbers for each sink"
+        ) from None
+    return fields | {"identity": fields["identity"].astype(np.int64)}

@@ -15,6 +15,7 @@ from pyramses.config.errors import InputError
 from pyramses.io.ramses import texts
 from pyramses.io.ramses.domain_files import DomainFiles, read_amr_header, read_gamma, variable_count
 from pyramses.io.ramses.hilbert import hilbert_keys
+from pyramses.io.ramses.sinks import read_sinks
 from pyramses.io.source import DamagedOutputError, Octs, Source, covering_cubes, inside, position_names
 from pyramses.io.variables import stored_names
 from pyramses.mesh.morton import encode
@@ -59,7 +60,9 @@ class RamsesSource(Source):
             self.fields.remove("potential")  # a given field has none; the file holds zeros
         self.variables = sorted(stored_names(self.fields, self.ndim))
         names = [name for name in self._particle_types if name not in _UNLISTED]
+        self._sinks = read_sinks(folder / f"sink_{self._number}.csv")
         self.particle_fields = dict.fromkeys(self.particle_counts, names + ["last_step"] * ("levelp" in names))
+        self.particle_fields |= {texts.SINKS: list(self._sinks)} if self._sinks else {}
 
     def _amr_path(self, index: int) -> Path:
         name = f"amr_{self._number}.out{index + 1:05d}"
@@ -171,8 +174,9 @@ class RamsesSource(Source):
 
     @cached_property
     def particle_counts(self) -> dict[str, int]:
+        sinks = {texts.SINKS: len(self._sinks["identity"])} if self._sinks else {}
         if not self._particle_types:
-            return {}
+            return sinks
         counts = texts.read_family_counts(self.path.with_name(f"header_{self._number}.txt"))
         if counts is None:
             counts = Counter[int]()
@@ -182,7 +186,7 @@ class RamsesSource(Source):
             name: int(counts.get(family, 0))
             for family, name in texts.FAMILIES.items()
             if counts.get(family) or name == "dm"
-        }
+        } | sinks
 
     def _domains_near(self, box: np.ndarray | None) -> Sequence[int]:
         """An oct goes by its centre, and a particle with its oct, which it may just have left."""
@@ -221,7 +225,9 @@ class RamsesSource(Source):
         return np.where(found["identity"] < 0, 3, 1 + (found.get("birth_time", 0) != 0))
 
     def particles_of(self, index: int, group: str, names: Sequence[str]) -> dict[str, np.ndarray]:
-        """One domain's."""
+        """One domain's. The sinks count as the first's."""
+        if group == texts.SINKS:
+            return {name: self._sinks[name][: 0 if index else None] for name in names}
         stored = [name.replace("last_step", "levelp") for name in names]
         found = self.domain(index).particles(self._particle_types, stored)
         kept = self._families(index) == next(family for family, name in texts.FAMILIES.items() if name == group)
@@ -238,7 +244,7 @@ class RamsesSource(Source):
         self, group: str, names: Sequence[str], box: np.ndarray | None = None
     ) -> Iterator[dict[str, np.ndarray]]:
         positions = position_names(self.ndim) * (box is not None)
-        for index in self._domains_near(box) or [0]:
+        for index in [0] if group == texts.SINKS else self._domains_near(box) or [0]:
             found = self.particles_of(index, group, [*{*names, *positions}])
             kept = (
                 slice(None)

@@ -47,7 +47,7 @@ _INFO_FLOATS = (
     "unit_t",
 )
 _MOST_BYTES = 1 << 24
-_OWN_FILE = re.compile(r"(amr|hydro|grav|part)_\d+\.out\d+|(info|header)_\d+\.txt")
+_OWN_FILE = re.compile(r"(amr|hydro|grav|part)_\d+\.out\d+|(info|header)_\d+\.txt|sink_\d+\.csv")
 
 
 def has_own_files(folder: Path) -> bool:
@@ -89,7 +89,7 @@ def read_small(path: Path) -> str:
         raise InputError(str(path), f"cannot read the output: {error.strerror}") from None
 
 
-def _fortran_float(text: str) -> float:
+def fortran_float(text: str) -> float:
     """Fortran drops the E before an exponent of three digits."""
     return float(re.sub(r"(?<=\d)(?=[-+]\d{3}$)", "e", text))
 
@@ -99,7 +99,7 @@ def read_info(path: Path) -> dict[str, float]:
     info = {}
     for name in ("levelmin", "unit_l", "unit_d", "unit_t"):  # the binary files have the rest, to the last bit
         try:
-            info[name] = _fortran_float(given[name])
+            info[name] = fortran_float(given[name])
         except (KeyError, ValueError):
             info[name] = math.nan
         if not 0 < info[name] < math.inf:

@@ -35,7 +35,7 @@ def heat(overlap: Any, sinks: Sinks, setting: Setting) -> None:
     )
     mass, held = (overlap.sum(overlap.volume * values) for values in (gas["density"], setting.variables.heat(gas)))
     per_kelvin, saved = mass / ((setting.gamma - 1.0) * setting.scales.kelvin), sinks["heat_reservoir"]
-    released = np.minimum(saved, given.t2_max * per_kelvin / light_squared)
+    released = np.clip((given.t2_max * per_kelvin - held) / light_squared, 0.0, saved)
     released *= held + saved * light_squared >= given.t2_min * per_kelvin
     overlap.add({"total_energy": gas["density"] * (released * light_squared / mass)[overlap.sphere]})
     sinks["heat_reservoir"] = saved - released

@@ -16,6 +16,8 @@ ADDITIVE = ("black_hole_mass", "metal_mass", "radiated_mass", "heat_reservoir", 
 
 def file_of(run: Any) -> Path | None:
     """Where RAMSES looks, and then beside the namelist."""
+    if run["sink_file"]:
+        return run.find(run["sink_file"]) or Path(run["sink_file"])
     return next(filter(None, (run.find(path) for path in (Path(run["initfile"][0]).expanduser() / FILE, FILE))), None)
 
 
