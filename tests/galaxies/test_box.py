@@ -11,8 +11,8 @@ import pyramses
 from pyramses.cli.main import main
 
 EXAMPLE = ROOT / "namelists/galaxies.nml"
-SMALL = "levelmin=4 levelmax=7 aout=0.2,0.24 n_star=0.01 del_star=30 m_star=0.02 eps_star=0.1 r_gal=8 rmerge=8"
-SMALL += " mass_sink_seed=1e6 acc_sink_boost=1e3 outformat=both"
+SMALL = "levelmin=4 levelmax=7 aout=0.27,0.3 n_star=0.01 del_star=30 m_star=0.02 eps_star=0.1 r_gal=8 rmerge=32"
+SMALL += " mass_sink_seed=1e6 acc_sink_boost=1e3 t_sne=60 outformat=both"
 
 
 def run_box(folder, ranks, *options, settings=SMALL):
@@ -64,7 +64,7 @@ def test_stars_age_by_proper_time(box):
     suns = last.units["density"] * last.units["length"] ** 3 / 1.9891e33
     assert rows["star_formation_rate"][1:] @ np.diff(years) == pytest.approx(stars["birth_mass"].sum() * suns, rel=1e-4)
     age = years[-1] - np.interp(stars["birth_time"], rows["time"], years)
-    assert stars["has_exploded"][age > 1.1e7].all() and not stars["has_exploded"][age < 0.9e7].any()
+    assert stars["has_exploded"][age > 6.1e7].all() and not stars["has_exploded"][age < 5.9e7].any()
 
 
 def test_ramsess_format_holds_stars_and_sinks(box):
@@ -89,7 +89,7 @@ def test_yt_finds_them(box):
     assert whole["star", "particle_mass"].to_value("g").sum() == pytest.approx(stars["mass"].sum())
     assert np.sort(whole["star", "particle_metallicity"].d) == pytest.approx(np.sort(stars["metallicity"]))
     assert whole["gas", "metallicity"].d.max() == pytest.approx(own.cells["metallicity"].max())
-    assert 0 <= whole["star", "star_age"].to_value("Myr").min() + 1 < 20
+    assert (whole["star", "star_age"].to_value("Myr") > 60).sum() == pytest.approx(stars["has_exploded"].sum(), abs=1)
     assert set(whole["sink_csv", "particle_position_x"].d.round(9)) == set(
         vectors(own.particles["sink"], "position")[0].round(9)
     )

@@ -41,7 +41,7 @@ def test_the_curve_has_the_peaks_and_the_tail_of_katz_et_al():
         7.5e-19 * np.exp(-11.8348) / 1.31623 * ionised * (1 - ionised), rel=0.005, abs=0
     )
     free_free = 1.42e-27 * 1.14 * 1e4 * (1 + 2 * HELIUM) * (1 + 4 * HELIUM)
-    assert (gas.loss[-1] / free_free, gas.mean_mass[-1]) == pytest.approx((1.0, 0.588), rel=0.02)
+    assert (gas.loss[-1] / free_free, gas.mean_mass[-1]) == pytest.approx((1.02, 0.588), rel=0.01)  # with recombination
 
 
 def test_thin_photoionised_gas_has_the_neutral_fraction_of_its_balance():

@@ -29,6 +29,14 @@ def standing_shocks(x):
     return {"density": 3**rise, "pressure": 11**rise / GAMMA, "velocity_x": 3 / 3**rise}
 
 
+def cold_infall(x):
+    return {
+        "density": 1 + 0.5 * np.sin(2 * np.pi * x),
+        "pressure": 1e-8 * (1 + 0.5 * np.sin(2 * np.pi * x)) ** 3,
+        "velocity_x": 0.1 * np.cos(2 * np.pi * x),
+    }
+
+
 def _oblique(x, y, ahead, behind):
     """Each side is density, pressure, and the velocity along and across the normal. The jump is a little smoothed."""
     share = 0.5 - 0.5 * np.tanh((NORMAL[0] * x + NORMAL[1] * y - 0.3) / 0.004)

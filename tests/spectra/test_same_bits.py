@@ -60,5 +60,9 @@ def test_particles_can_join_a_run_at_a_restart_but_not_change_or_leave(tmp_path)
     assert len(run(tmp_path, **with_particles | steps(4), nrestart=2).particles["lp"]["identity"]) == 4
     with pytest.raises(pyramses.PyramsesError, match=r"has 128 values of number there, and 64 in this run"):
         run(tmp_path, **with_particles, nbins=64, nrestart=3)
+    with pytest.raises(pyramses.PyramsesError, match="lp_mu cannot change"):
+        run(tmp_path, **with_particles, lp_mu=0.6, nrestart=3)
+    with pytest.raises(pyramses.PyramsesError, match=r"none.txt: cannot read lp_file"):
+        run(tmp_path, **with_particles, lp_file="none.txt", nrestart=3)
     with pytest.raises(pyramses.PyramsesError, match=r"only one of this run and .* has particles/lp/"):
         run(tmp_path, **without, nrestart=3)

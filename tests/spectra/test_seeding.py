@@ -94,3 +94,10 @@ def test_check_gives_the_cost_and_notes_idle_keys(tmp_path, capsys):
     assert re.search(r"A million particles of lp add 1.1\d GiB, and 3.0\d GiB to an output", said)
     for note in ("spectra need physical units", "no effect of lp_y_center", "region 2 has none of"):
         assert note in said
+
+
+def test_the_interval_may_change_at_a_restart(tmp_path):
+    keys = SLOPE | {"nstepmax": 1000, "foutput": 1000, "lp_count": 1, "lp_x_center": 0.01}
+    before = run(tmp_path, **keys, lp_interval=0.05, tout=0.3)
+    after = run(tmp_path, **keys, lp_interval=0.2, tout=(0.3, 0.7), nrestart=2)
+    assert len(after.particles["lp"]["identity"]) - len(before.particles["lp"]["identity"]) == 2

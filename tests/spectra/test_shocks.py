@@ -48,6 +48,19 @@ def test_a_contact_or_a_rarefaction_triggers_nothing(tmp_path, wave):
     assert np.array_equal(first["number"], last["number"])
 
 
+def test_cold_gas_that_converges_smoothly_is_in_no_shock(tmp_path):
+    particles = run(tmp_path, **flow("cold_infall", 5, nstepmax=0, foutput=1), **UNITS, lp_per_cell=1).particles["lp"]
+    assert not particles["shock_stage"].any()
+
+
+@pytest.mark.long
+def test_a_current_sheet_that_the_mesh_heats_is_no_shock(tmp_path):
+    sheet = {"nregion": 2, "x_center": (0.1, 0.6), "length_x": (0.2, 0.8), "b_region": (1.0, -1.0), "riemann": "hlld"}
+    sheet |= {"d_region": (1.0, 1.0), "u_region": (1.0, 1.0), "p_region": (0.01, 0.01), "levelmin": 8, "levelmax": 8}
+    particles = run(tmp_path, **sheet, **UNITS, **walls(2, 2), lp_count=500, tout=0.4).particles["lp"]
+    assert particles["pressure"].max() > 0.1 and not particles["shocks_crossed"].any()
+
+
 def test_the_jump_conditions_give_an_oblique_magnetised_shock_back():
     """A fast shock with r = 2.5, built in its own frame, then seen turned and from a moving one."""
     ratio, speed, normal_field, ahead = 2.5, 6.0, 1.5, 1.5
