@@ -35,10 +35,11 @@ def restore(mesh: Octree, source: Source, weigh: Callable[[int, np.ndarray], np.
 
 def restore_particles(mesh: Octree, source: Source, store: ParticleStore) -> None:
     store.remove(store.rows())  # from an output that turned out to be damaged
-    kinds = store.fields | dict.fromkeys(store.arrays, np.float64)
-    for values in (
-        share_of(mesh.comm, source).particles(store.name, kinds) if store.name in source.particle_counts else ()
-    ):
+    held = source.particle_fields.get(store.name, ())
+    kinds = {
+        name: kind for name, kind in (store.fields | dict.fromkeys(store.arrays, np.float64)).items() if name in held
+    }
+    for values in share_of(mesh.comm, source).particles(store.name, kinds) if held else ():
         with np.errstate(invalid="ignore"):  # any position has an owner, and is not used before it is verified
             spread_out(store, mesh.domain, store.packed(values))
     store.compact()

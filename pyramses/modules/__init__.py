@@ -13,14 +13,14 @@ BUILT_IN = {"lp_params": "pyramses.modules.spectra.module:LagrangianParticles"}
 
 # RAMSES's namelists have these groups whether or not they use them, so a key switches each module on.
 ALWAYS_DECLARED = (CoolingParameters, StarParameters, SinkParameters)
-SWITCHES = {
-    "cooling": "pyramses.modules.cooling.module:Cooling",
-    **dict.fromkeys(("eps_star", "star_file"), "pyramses.modules.stars.module:Stars"),
-    "sink": "pyramses.modules.sinks.module:Sinks",
+_IN_ORDER = {  # RAMSES's: the heat of supernovae may cool at once, and stars form from what has cooled
+    "pyramses.modules.stars.module:Stars": ("eps_star", "star_file"),
+    "pyramses.modules.cooling.module:Cooling": ("cooling",),
+    "pyramses.modules.stars.formation:StarFormation": ("eps_star",),
+    "pyramses.modules.sinks.module:Sinks": ("sink",),
 }
+SWITCHES = [name for names in _IN_ORDER.values() for name in names]
 
 
 def switched_on(value_of: Callable[[str], Any]) -> list[Any]:
-    """In the order in which they act."""
-    references = dict.fromkeys(reference for name, reference in SWITCHES.items() if value_of(name))
-    return [pkgutil.resolve_name(reference)() for reference in references]
+    return [pkgutil.resolve_name(reference)() for reference, names in _IN_ORDER.items() if any(map(value_of, names))]

@@ -68,7 +68,11 @@ class Carrier:
         """Collective."""
         self.flow.complete()
         surroundings = Surroundings(self._mesh, self.flow, level, self.groups, self._before if has_advanced else None)
-        return {name: LevelParticles(group, surroundings) for name, group in self.groups.items()}
+        return {name: LevelParticles(group, level, surroundings) for name, group in self.groups.items()}
+
+    def without_gas(self, level: Level) -> dict[str, LevelParticles]:
+        """While the ghosts are out of date."""
+        return {name: LevelParticles(group, level, None) for name, group in self.groups.items()}
 
     def settle(self) -> None:
         """At the end of a coarse step; the massive ones have their own turn. Collective."""
@@ -88,4 +92,5 @@ class Carrier:
 
     def restore(self, saved: Mapping[str, int]) -> None:
         for name, group in self.groups.items():
-            group.numbered = saved.get(name, 0)
+            highest = group.store.values("identity", group.store.rows()).max(initial=saved.get(name, 0), keepdims=True)
+            group.numbered = int(self._mesh.comm.allreduce(highest, "max")[0])  # RAMSES's outputs do not say it

@@ -16,6 +16,7 @@ from pyramses.particles.flow import Flow
 from pyramses.plugin.cell import cell_pass
 from pyramses.plugin.item import check_formula
 from pyramses.plugin.members import LevelParticles
+from pyramses.plugin.searches import Searches
 
 
 class Moment(NamedTuple):
@@ -28,7 +29,7 @@ class Moment(NamedTuple):
     seconds_at: Callable[[Any], Any]
 
 
-class LevelCells:
+class LevelCells(Searches):
     """This rank's cells of one level, as arrays `[oct, cell]`, valid during one phase.
 
     `cells[name]` is a conserved variable or a module's field. Changing it changes the run. Gravity can only be read.
@@ -43,6 +44,7 @@ class LevelCells:
         particles: Mapping[str, LevelParticles] | None = None,
         is_writable: bool = True,
     ) -> None:
+        super().__init__(mesh, [level])
         self._level, self._flow, self._particles, self._is_writable = level, flow, particles, is_writable
         self._fields = [(field, field[level]) for field in mesh.fields]
         self.variables = [name for field in mesh.fields for name in field.variables if name != "potential_guess"]
@@ -69,6 +71,10 @@ class LevelCells:
         view = values[: self._level.n_own, field.variables.index(name)]
         view.flags.writeable = field.is_conserved and self._is_writable
         return view
+
+    def _on_change(self) -> None:
+        if not self._is_writable:
+            raise PyramsesError("this phase cannot change a level's cells; between steps, search with levels.within")
 
     def __setitem__(self, name: str, values: np.ndarray | float) -> None:
         self[name][...] = values
@@ -103,7 +109,7 @@ class LevelCells:
         """By group, those that step with this level."""
         if not self._particles:
             raise PyramsesError(
-                "cells.particles is there only in move_particles and between_steps, once a group is declared"
+                "cells.particles needs a declared group, and after_hydro, move_particles or between_steps"
             )
         return self._particles
 

@@ -113,7 +113,9 @@ class ModuleHost:
 
     def after_hydro(self, level: Level, dt: float) -> None:
         with self._taking_new_particles("after_hydro"):
-            self.run("after_hydro", level, dt)
+            for module in self._attached["after_hydro"]:
+                particles = self.carrier.without_gas(level) if self.carrier else None
+                module.after_hydro(LevelCells(self._mesh, level, self._now(), self._flow, particles), dt)
 
     def move_particles(self, level: Level, dt: float) -> None:
         """Collective."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyramses.compute.launcher import kernel
+from pyramses.config.errors import PyramsesError
 from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.particles.flow import AFTER, COARSER, Flow, around
@@ -47,20 +48,22 @@ class Surroundings:
 class LevelParticles(Fields):
     """This rank's, valid during one phase."""
 
-    def __init__(self, group: Group, surroundings: Surroundings) -> None:
+    def __init__(self, group: Group, level: Level, surroundings: Surroundings | None) -> None:
         super().__init__(group)
-        self._surroundings = surroundings
+        self._level, self._surroundings = level, surroundings
 
     @property
     def _rows(self) -> np.ndarray:
-        return self._group.members(self._surroundings.level)[0]
+        return self._group.members(self._level)[0]
 
     def each(self, formula: Callable[..., None], /, *options: Hashable, **numbers: Any) -> None:
         """Run `formula(particle, *options, **numbers)` on every particle. It is compiled once for each `options`."""
         check_formula(formula)
+        if not self._surroundings:
+            raise PyramsesError("a formula for particles runs only in move_particles and between_steps")
         if not len(self):
             return
-        level = self._surroundings.level
+        level = self._level
         rows, slots = self._group.members(level)
         run = kernel(level.ndim, formula_pass, self._group.shape, formula, options, tuple(numbers))
         shared = {"chunks": self._group.store.chunks, "numbers": tuple(numbers.values())}

@@ -5,7 +5,7 @@ order of their levels and keys, and at its owner each cell takes its spheres in 
 order, on any number of ranks.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Overlap:
     def __init__(
         self,
         mesh: Octree,
+        searched: Sequence[Level],
         positions: np.ndarray,
         radii: np.ndarray,
         identities: np.ndarray,
@@ -40,7 +41,7 @@ class Overlap:
         numbers, homes = deliver(np.stack([sent, np.full_like(sent, comm.rank)], axis=1))[order].T
 
         space, leaves = Space.of(mesh.parameters.boxlen, mesh.boundaries.periodic), mesh.leaf_cells()
-        levels = [level for level in mesh if level.n_own and leaves[level.number] and len(reach)]
+        levels = [level for level in searched if level.n_own and leaves[level.number] and len(reach)]
         found = [cell_search.cells_in_spheres(level, centres, reach, space) for level in levels]
         self._cells = [(level, some.cells) for level, some in zip(levels, found, strict=True) if len(some.cells)]
         spheres, _, offsets = map(np.concatenate, zip(cell_search.Found.empty(0), *found, strict=True))

@@ -77,6 +77,11 @@ class Run:
         while len(piece := comm.on_root(lambda: np.array(list(itertools.islice(rows, LINES_AT_ONCE)), float))):
             yield piece
 
+    @property
+    def particles(self) -> dict[str, ParticleGroup]:
+        """The groups that have been declared so far."""
+        return {name: ParticleGroup(group) for name, group in self._carrier.groups.items()} if self._carrier else {}
+
     def declare_particles(
         self,
         name: str,

@@ -17,10 +17,11 @@ from pyramses.io.reader import restore, restore_particles
 from pyramses.io.source import DamagedOutputError, Source
 from pyramses.mesh.balance import Balancer
 from pyramses.mesh.octree import Octree
-from pyramses.particles.store import ParticleStore
+from pyramses.particles.store import ParticleStore, massive_fields
 
 LATEST = -1
 _MOST_LISTED = 8
+_CONTINUED_FAMILIES = {"dm", "star"}  # of Fortran RAMSES
 _FIXED = ("ndim", "nscalar", "levelmin", "boxlen", "hydro", "poisson", "pic", "cosmo", "mhd", "metal")
 
 
@@ -120,10 +121,9 @@ def _check_fits(
 
 def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequence[ParticleStore]) -> None:
     folder, is_foreign = source.path.parent, ORIGIN in source.run_state
-    if is_foreign and (
-        families := set(source.particle_counts) - {store.name for store in stores if store.name == "dm"}
-    ):
-        raise InputError(str(folder), f"it has particles of the family {min(families)}, which pyramses cannot continue")
+    families = {family for family, count in source.particle_counts.items() if count}
+    if is_foreign and (families := families - ({store.name for store in stores} & _CONTINUED_FAMILIES)):
+        raise InputError(str(folder), f"it has particles of the family {min(families)}, which this run cannot evolve")
     # A module's particles may join a run at a restart.
     stores = [store for store in stores if store.name in (*source.particle_counts, "dm")]
     for store in stores:
@@ -138,6 +138,7 @@ def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequ
         f"{particle_group(store.name)}/{name}"
         for store in stores
         for name in (*store.fields, *store.arrays, *store.derived)
+        if not is_foreign or name in massive_fields(store.ndim) or name == "birth_time"  # a module makes up the rest
     }
     held = {f"{particle_group(group)}/{name}" for group, names in source.particle_fields.items() for name in names}
     held |= set(source.variables)
@@ -150,4 +151,4 @@ def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequ
             raise settings.error("gravity_type", problem, "Self-gravity cannot be switched on or off.")
         if is_foreign:
             raise InputError(str(folder), problem, "That run had physics which pyramses lacks.")
-        raise settings.error("modules", problem, "Load the modules that the run had.")
+        raise settings.error("modules", problem, "Load or switch on the modules that the run had.")

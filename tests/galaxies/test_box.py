@@ -56,6 +56,13 @@ def test_ranks_and_a_restart_change_no_bit(box, ranks, restart_ranks):
     assert differing(files(box), run_box(together, restart_ranks, "--restart", "2", "--overwrite")) == []
 
 
+@pytest.mark.long
+def test_thermal_feedback_at_each_level_step_keeps_the_bits_too(box):
+    alone, together = (run_box(box.with_name(f"thermal{ranks}"), ranks, "--set", "f_w=0") for ranks in (1, 3))
+    assert differing(alone, together) == []
+    assert_conserved(history(box.with_name("thermal1")))
+
+
 def test_stars_age_by_proper_time(box):
     last = snapshots(box)[-1]
     universe, stars, rows = last.cosmology, last.particles["star"], history(box)

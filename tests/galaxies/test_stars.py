@@ -5,7 +5,7 @@ import pytest
 from exact_solutions import sedov_blast
 from galaxy import MEGAYEAR, SPEED, SUN, SUNS, TIME, gas_totals, listed, uniform_gas
 from scipy import stats
-from support import history, refined_box, run, snapshots, steps, vectors, walls, write_namelist
+from support import fortran_run, history, refined_box, run, snapshots, steps, vectors, walls, write_namelist
 
 import pyramses
 from pyramses.modules.stars.formation import poisson
@@ -71,6 +71,7 @@ def test_stars_fly_on_without_gravity_and_explode_once_at_their_age(tmp_path):
         np.array([[0.9 + 5 * last.time, 0.5], [0.5, 0.6 - 2 * last.time]]) % 1
     )
     assert rows["stellar_mass"] == pytest.approx(np.where(rows["time"] < 0.03, 2e-9, 1.75e-9), rel=1e-12, abs=0)
+    assert rows["mass"] + rows["stellar_mass"] == pytest.approx(1 + 2e-9, rel=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -154,3 +155,22 @@ def test_bad_input_is_named(tmp_path, keys, line, message):
         pyramses.Simulation.from_namelist(
             write_namelist(tmp_path, **uniform_gas(2, 4, star_file="list.txt", nstepmax=1, **keys))
         )
+
+
+def test_a_run_of_ramses_with_stars_is_continued(tmp_path):
+    theirs = pyramses.load(fortran_run("stars", tmp_path)[-1])
+    number, before = int(theirs.path.stem[-5:]), theirs.particles["star"]
+    overrides = [
+        f"output_dir={tmp_path}",
+        f"nrestart={number}",
+        f"nstepmax={theirs.nstep_coarse + 4}",
+        "eta_sn=0.1",
+        "t_sne=1e5",
+    ]
+    pyramses.Simulation.from_namelist(tmp_path / "run.nml", overrides=overrides).run()
+    after, rows = snapshots(tmp_path)[-1].particles["star"], history(tmp_path)
+    count = len(before["identity"])
+    assert len(set(after["identity"])) == len(after["identity"]) > count > 0
+    for name, same in (("birth_time", "birth_time"), ("metallicity", "metallicity"), ("birth_mass", "mass")):
+        assert np.array_equal(after[name][:count], before[same])
+    assert rows["mass"] + rows["stellar_mass"] == pytest.approx(rows["mass"][0] + before["mass"].sum(), rel=1e-12)

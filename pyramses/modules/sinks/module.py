@@ -6,6 +6,7 @@ import numpy as np
 
 import pyramses
 from pyramses.modules.medium import Polytrope, Scales, Variables, by_axis, check_units
+from pyramses.modules.notes import note_idle
 from pyramses.modules.sinks import feedback, population
 from pyramses.modules.sinks.accretion import Setting, accrete, drag
 from pyramses.modules.sinks.parameters import SinkParameters
@@ -52,19 +53,18 @@ class Sinks(pyramses.Module):
                 raise run.error(
                     "sink", f"there is no file {population.FILE}, and create_sinks is off, so there would be no sink"
                 )
-        for names, is_met, condition in (
-            (_OF_SEEDS, given.create_sinks, "create_sinks"),
-            (_OF_ACCRETION, given.accretion_scheme != "none", "an accretion_scheme"),
-            (_OF_FEEDBACK, given.agn, "agn"),
-            (("boost_drag",), given.drag, "drag"),
+        uses = [
+            (_OF_SEEDS, given.create_sinks, "without create_sinks"),
+            (_OF_ACCRETION, given.accretion_scheme != "none", "without an accretion_scheme"),
+            (_OF_FEEDBACK, given.agn, "without agn"),
+            (("boost_drag",), given.drag, "without drag"),
             (
                 ("agn_fbk_frac_ener", "agn_fbk_frac_mom"),
                 given.agn_fbk_mode_switch_threshold <= 0,
-                "agn_fbk_mode_switch_threshold=0",
+                "without agn_fbk_mode_switch_threshold=0",
             ),
-        ):
-            if not is_met and (idle := [name for name in names if run.is_set(name)]):
-                run.notice(idle[0], f"without {condition}, there is no effect of {', '.join(idle)}")
+        ]
+        note_idle(run, uses)
 
     def _threshold(self, cells: Any) -> float:
         given, of_stars = self.parameters, Polytrope.of(self._run).threshold(cells)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import pyramses
+from pyramses.modules.notes import note_idle
 from pyramses.modules.spectra import spectrum
 from pyramses.modules.spectra.acceleration import accelerate
 from pyramses.modules.spectra.parameters import FEWEST_BINS, INTEGRATORS, INTERPOLATIONS, PARTICLES, Parameters
@@ -66,16 +67,15 @@ class LagrangianParticles(pyramses.Module):
                 "nbins", "spectra need physical units, and there is no &UNITS_PARAMS; nbins=0 makes plain tracers"
             )
         beyond = [name for axis in "xyz"[run["ndim"] :] for name in (f"lp_{axis}_center", f"lp_length_{axis}")]
-        for names, is_met, condition in (
-            ((*_OF_SPECTRA, *_OF_PHOTONS, *_OF_SHOCKS), given.nbins, "nbins=0"),
-            (_OF_SHOCKS, given.lp_shocks or not given.nbins, "lp_shocks=.false."),
-            (("lp_magnetic_fraction",), not run["mhd"], "mhd"),
-            (("lp_redshift",), not run["cosmo"], "cosmo"),
-            (("lp_redshift",), given.lp_photon_temperature == math.inf, "lp_photon_temperature"),
-            (beyond, False, f"ndim={run['ndim']}"),
-        ):
-            if not is_met and (idle := [name for name in names if run.is_set(name)]):
-                run.notice(idle[0], f"with {condition}, there is no effect of {', '.join(idle)}")
+        uses = [
+            ((*_OF_SPECTRA, *_OF_PHOTONS, *_OF_SHOCKS), given.nbins, "with nbins=0"),
+            (_OF_SHOCKS, given.lp_shocks or not given.nbins, "with lp_shocks=.false."),
+            (("lp_magnetic_fraction",), not run["mhd"], "with mhd"),
+            (("lp_redshift",), not run["cosmo"], "with cosmo"),
+            (("lp_redshift",), given.lp_photon_temperature == math.inf, "with lp_photon_temperature"),
+            (beyond, False, f"with ndim={run['ndim']}"),
+        ]
+        note_idle(run, uses)
 
     def _medium(self, cells: Any) -> Medium:
         photons = Photons.of(self.parameters, cells.aexp if self._is_cosmic else None)

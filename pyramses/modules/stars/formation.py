@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+import pyramses
 from pyramses.formulas import uniform
 from pyramses.modules.constants import SOLAR_METALLICITY, YEAR
 from pyramses.modules.medium import Polytrope, Scales, Variables, by_axis
@@ -42,9 +43,13 @@ class _Chosen:
         return self._cells[name][self.index]
 
 
-class Formation:
-    def __init__(self, run: Any, given: StarParameters) -> None:
-        self._given, self._variables, self._polytrope = given, Variables.of(run), Polytrope.of(run)
+class StarFormation(pyramses.Module):
+    Parameters = StarParameters
+
+    def setup(self, run: Any) -> None:
+        self._given = given = self.parameters
+        self._variables, self._polytrope = Variables.of(run), Polytrope.of(run)
+        self._stars, self._is_frozen = run.particles["star"], run["static_gas"]
         self._gamma, self._metallicity = run["gamma"], SOLAR_METALLICITY * run["z_ave"]
         self._finest_volume = (run["boxlen"] * 0.5 ** run["levelmax"]) ** run["ndim"]
         self._relaxation = 0.0 if run["cosmo"] else 1e6 * YEAR * given.sf_trelax
@@ -73,7 +78,11 @@ class Formation:
             poisson(can_form * efficiency * free_falls * units, *counters), np.floor(_MOST_OF_A_CELL * units)
         )
 
-    def stars_of(self, cells: Any, dt: float) -> dict[str, Any]:
+    def after_hydro(self, cells: Any, dt: float) -> None:
+        if not self._is_frozen:
+            self._stars.add(self._stars_of(cells, dt))
+
+    def _stars_of(self, cells: Any, dt: float) -> dict[str, Any]:
         """The fields of the stars that a level forms in a step. Their gas is taken out of the cells."""
         dense = np.nonzero(cells["density"] > self._polytrope.threshold(cells))
         none = by_axis("position", np.zeros((cells.ndim, 0)))

@@ -1,4 +1,4 @@
-"""The module: stars form at each step of a level, and explode between coarse steps."""
+"""The module that holds the stars, and lets them explode."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import numpy as np
 import pyramses
 from pyramses.modules.constants import SOLAR_METALLICITY, YEAR
 from pyramses.modules.medium import Scales, Variables, by_axis, check_centred, check_units, in_box
-from pyramses.modules.stars.formation import Formation
+from pyramses.modules.notes import note_idle
 from pyramses.modules.stars.parameters import StarParameters
 from pyramses.modules.stars.supernovae import Supernovae
 
@@ -25,9 +25,8 @@ class Stars(pyramses.Module):
         if not run.is_trial:
             self._check()
         self._stars = run.declare_particles("star", _FIELDS | {"has_exploded": int}, is_massive=True)
-        self._formation = Formation(run, self.parameters) if self.parameters.eps_star else None
         self._supernovae = Supernovae(run, self.parameters) if self.parameters.eta_sn else None
-        self._is_frozen = run["static_gas"]
+        self._is_frozen, self._is_new = run["static_gas"], True
         self.history_columns = [
             "stellar_mass",
             "star_formation_rate",
@@ -44,14 +43,13 @@ class Stars(pyramses.Module):
             raise run.error(
                 "m_star", "m_star is in units of mass_sph, which is not set", "Set mass_sph in &REFINE_PARAMS."
             )
-        for names, is_met, condition in (
-            (_OF_SUPERNOVAE, given.eta_sn, "eta_sn"),
-            (("f_ek",), given.f_w or not given.eta_sn, "f_w, which makes feedback kinetic"),
-            (("yield",), run["metal"] or not given.eta_sn, "metal"),
-            (("t_diss",), run["delayed_cooling"], "delayed_cooling"),
-        ):
-            if not is_met and (idle := [name for name in names if run.is_set(name)]):
-                run.notice(idle[0], f"without {condition}, there is no effect of {', '.join(idle)}")
+        uses = [
+            (_OF_SUPERNOVAE, given.eta_sn, "without eta_sn"),
+            (("f_ek",), given.f_w or not given.eta_sn, "without f_w, which makes feedback kinetic"),
+            (("yield",), run["metal"] or not given.eta_sn, "without metal"),
+            (("t_diss",), run["delayed_cooling"], "without delayed_cooling"),
+        ]
+        note_idle(run, uses)
         if given.star_file and not run["nrestart"]:
             for _ in self._listed():
                 pass
@@ -82,27 +80,37 @@ class Stars(pyramses.Module):
         fields |= {"birth_time": cells.time - 1e6 * YEAR * age / cells.units["time"], "has_exploded": ~is_young}
         self._stars.add(fields, is_shared=True)
 
+    def _adopt(self, cells: Any, time: float) -> None:
+        """At the start of a run's first step with stars. Those of RAMSES have no birth mass, and may have exploded."""
+        stars, given = self._stars, self.parameters
+        ages = cells.seconds_at(time) - cells.seconds_at(stars["birth_time"])
+        stars["has_exploded"] = is_old = ages >= 1e6 * YEAR * given.t_sne
+        stars["birth_mass"] = stars["mass"] / np.where(is_old, 1.0 - given.eta_sn or 1.0, 1.0)
+        self._step_began = [time, time]
+
     def after_hydro(self, cells: Any, dt: float) -> None:
+        if self._step_began[1] == math.inf:  # only after a restart from a run without this module
+            self._adopt(cells, cells.time - dt)
         if self._is_frozen:
             return
         if self._variables.delay:
             fading = math.exp(-dt * cells.units["time"] / (1e6 * YEAR * self.parameters.t_diss))
             cells[self._variables.delay] = np.maximum(cells[self._variables.delay] * fading, 0.0)
-        if self._formation:
-            self._stars.add(self._formation.stars_of(cells, dt))
+        if self._supernovae and not (self.parameters.f_w or self.parameters.rbubble):  # a blast within one cell
+            self._supernovae.explode(cells, cells, cells.particles["star"])
 
     def between_steps(self, levels: Any) -> None:
         cells, earlier = levels[0], self._step_began[1]
-        if earlier == math.inf and self._run.is_trial:
+        if self._is_new and self._run.is_trial:
             self._add_listed(cells, np.array([[0.0] * 6 + [1e-60, self.parameters.t_sne, 0.0]]))
-        elif earlier == math.inf and self.parameters.star_file:
+        elif self._is_new and self.parameters.star_file:
             for rows in self._listed():
                 self._add_listed(cells, rows)
-        self._step_began = [min(earlier, cells.time), cells.time]
+        self._is_new, self._step_began = False, [min(earlier, cells.time), cells.time]
         years = float(cells.seconds_at(cells.time) - cells.seconds_at(self._step_began[0])) / YEAR
         self._rate_per_mass = Scales(cells.units).suns / years if years else 0.0
         if self._supernovae and not self._is_frozen:
-            self._supernovae.explode(levels, self._stars)
+            self._supernovae.explode(levels, cells, self._stars)
 
     def totals(self) -> dict[str, np.ndarray]:
         stars, mass = self._stars, self._stars["mass"]
@@ -116,4 +124,4 @@ class Stars(pyramses.Module):
         return {"step_began": self._step_began, "rate_per_mass": self._rate_per_mass}
 
     def restore(self, saved: Any) -> None:
-        self._step_began, self._rate_per_mass = saved["step_began"], saved["rate_per_mass"]
+        self._is_new, self._step_began, self._rate_per_mass = False, saved["step_began"], saved["rate_per_mass"]

@@ -22,13 +22,13 @@ class Supernovae:
         least = _LEAST_RADIUS * self._finest / cells.aexp if self._given.f_w else 0.0
         return max(least, self._given.rbubble * PARSEC / Scales(cells.units).centimetres)
 
-    def explode(self, levels: Any, stars: Any) -> None:
-        """Those that have come of age. Collective."""
-        given, cells, variables, has_exploded = self._given, levels[0], self._variables, stars["has_exploded"]
+    def explode(self, searched: Any, cells: Any, stars: Any) -> None:
+        """Those that have come of age, into one level or all. One that has just left a level waits. Collective."""
+        given, variables, has_exploded = self._given, self._variables, stars["has_exploded"]
         waiting = np.flatnonzero(has_exploded == 0)
         ages = cells.seconds_at(cells.time) - cells.seconds_at(stars["birth_time"][waiting])
         due = waiting[ages >= 1e6 * YEAR * given.t_sne * (1.0 - 1e-9)]
-        if not levels.anywhere(len(due)):
+        if not searched.anywhere(len(due)):
             return
         remains = {name: stars[name] for name in ("mass", "wind_mass", "yield_mass")}
         ejected, metallicity = given.eta_sn * stars["birth_mass"][due], stars["metallicity"][due]
@@ -44,10 +44,12 @@ class Supernovae:
         }
         kinetic = energy * (given.f_ek if given.f_w else 0.0)
 
-        overlap = levels.within(stars.position[:, due], self._radius(cells), stars["identity"][due])
+        overlap = searched.within(stars.position[:, due], self._radius(cells), stars["identity"][due])
         ejecta = Ejecta(mass, vector(stars, "velocity", cells.ndim)[:, due], kinetic, energy - kinetic, scalars)
         eject(overlap, ejecta, overlap.volume, overlap.offset)
 
+        is_done = overlap.sum(overlap.volume) > 0.0
+        due, mass, made = due[is_done], mass[is_done], made[is_done]
         remains["mass"][due] = np.maximum(remains["mass"][due] - mass, 0.0)
         remains["wind_mass"][due], remains["yield_mass"][due], has_exploded[due] = 0.0, made, 1
         for name, values in (*remains.items(), ("has_exploded", has_exploded)):
