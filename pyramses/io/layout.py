@@ -12,6 +12,7 @@ FORMAT = "pyramses"
 FORMAT_VERSION = 4
 HDF5_VERSIONS = ("v108", "v108")  # the oldest HDF5 file format whose metadata has checksums
 HISTORY = "history.csv"
+MASS_COLUMNS = ("mass", "stellar_mass", "sink_mass", "radiated_mass")  # of the history: gas, and what it became
 DRAFT_SUFFIX = ".partial"
 COSMOLOGY = ("omega_m", "omega_l", "omega_b", "h0", "box_size", "aexp_ini")  # attributes of a cosmological run
 

@@ -61,7 +61,7 @@ def _range_of(axis: Axis, arrays: Sequence[np.ndarray], look: Look, is_colour: b
         least = max(min(lows), most * 10.0 ** -(_MOST_DECADES * (2 - is_colour)))
     if not most - least > 1e-12 * abs(most):
         least, most = least - 0.05 * abs(least), most + (0.05 * abs(most) or 1.0)
-    return _Range(float(least), float(most), bool(is_log and most > 0))
+    return _Range(float(least), float(most), bool(is_log and least > 0))
 
 
 def check_palette(name: str) -> None:

@@ -11,7 +11,7 @@ from pyramses.analysis.quantities import finite_leaves, leaves, quantity_names
 from pyramses.analysis.radial import cell_profile, particle_profile
 from pyramses.analysis.view import View
 from pyramses.config.errors import InputError, PyramsesError
-from pyramses.io.layout import HISTORY
+from pyramses.io.layout import HISTORY, MASS_COLUMNS
 from pyramses.io.source import Source
 from pyramses.plots.maps import centre_of
 from pyramses.plots.panels import Axis, Curve, Frame, Graph, Map, Options
@@ -157,7 +157,7 @@ def history(path: Path, options: Options) -> Frame:
         "potential": "potential_energy",
     }
     kept = [name for name in ("mass", *["total_energy"] * ("potential_energy" not in columns)) if name in columns]
-    for name in ("stellar_mass", "sink_mass", "radiated_mass") if "mass" in kept else ():
+    for name in MASS_COLUMNS[1:] if "mass" in kept else ():
         columns["mass"] = columns["mass"] + columns.get(name, 0.0)
     changes = {name.removeprefix("total_"): columns[name] / columns[name][0] - 1 for name in kept if columns[name][0]}
     changes |= {"energy": columns["energy_error"]} if "energy_error" in columns else {}

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pyramses.config.errors import PyramsesError
+from pyramses.io.layout import MASS_COLUMNS
 from pyramses.parallel.startup import prints_to_terminal
 from pyramses.simulation.clock import Clock
 from pyramses.simulation.schedule import Schedule
@@ -27,11 +28,14 @@ class Progress(NamedTuple):
     updates: int  # of leaf cells, in this job
     load: float
 
-    def drift(self, name: str) -> str:
-        """Nothing if the run has no such total."""
+    def drift(self, name: str, *others: str) -> str:
+        """Of the sum of some totals; nothing if the run lacks the first."""
         if name not in self.totals:
             return "-"
-        return f"{self.totals[name] / (self.first_totals[name] or math.nan) - 1.0:.1e}"
+        now, first = (
+            sum(totals.get(one, 0.0) for one in (name, *others)) for totals in (self.totals, self.first_totals)
+        )
+        return f"{now / (first or math.nan) - 1.0:.1e}"
 
     @property
     def energy_error(self) -> str:
@@ -86,7 +90,7 @@ class Log:
             levels = " ".join(f"{number}:{count}" for number, count in progress.leaf_cells.items())
             self.say(
                 f"{clock.step:7d} {clock.aexp if is_cosmic else clock.time:12.5e} {clock.dt:10.3e} "
-                f"{progress.drift('mass'):>9} {progress.energy_error:>10} {rate:8.2f} "
+                f"{progress.drift(*MASS_COLUMNS):>9} {progress.energy_error:>10} {rate:8.2f} "
                 f"{_duration(left):>9} {progress.load:5.3f}  {levels}"
             )
 

@@ -15,7 +15,7 @@ from pyramses.io.drafts import Draft
 from pyramses.io.folder import RunFolder
 from pyramses.io.formats import FormatParameters, write_formats
 from pyramses.io.history import History
-from pyramses.io.layout import COSMOLOGY, HISTORY, output_folder
+from pyramses.io.layout import COSMOLOGY, HISTORY, MASS_COLUMNS, output_folder
 from pyramses.io.source import Source
 from pyramses.io.ways import read_way
 from pyramses.io.writer import tables_of
@@ -27,7 +27,7 @@ from pyramses.simulation.parameters import DEFAULTS, OutputParameters
 from pyramses.simulation.schedule import Schedule
 
 CLOCK_COLUMNS = ("step", "time", "dt", "leaf_cells", "aexp")
-_COMPARED = ("mass", "total_energy", "particles")  # with their values at step 0
+_COMPARED = (*MASS_COLUMNS, "total_energy", "particles")  # with their values at step 0
 
 
 class Recorder:

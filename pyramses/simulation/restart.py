@@ -21,6 +21,10 @@ from pyramses.particles.store import ParticleStore, massive_fields
 
 LATEST = -1
 _MOST_LISTED = 8
+_SWITCHES = {
+    "star": ("eps_star", "To keep the stars and form no more, set eps_star=1e-30."),
+    "sink": ("sink", "To keep the sinks idle, switch off create_sinks and accretion_scheme instead."),
+}
 _CONTINUED_FAMILIES = {"dm", "star"}  # of Fortran RAMSES
 _FIXED = ("ndim", "nscalar", "levelmin", "boxlen", "hydro", "poisson", "pic", "cosmo", "mhd", "metal")
 
@@ -124,6 +128,9 @@ def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequ
     families = {family for family, count in source.particle_counts.items() if count}
     if is_foreign and (families := families - ({store.name for store in stores} & _CONTINUED_FAMILIES)):
         raise InputError(str(folder), f"it has particles of the family {min(families)}, which this run cannot evolve")
+    for family, (key, advice) in _SWITCHES.items():
+        if family in source.particle_counts and not is_foreign and family not in {store.name for store in stores}:
+            raise settings.error(key, f"{folder} has {family}s, so {key} cannot be switched off", advice)
     # A module's particles may join a run at a restart.
     stores = [store for store in stores if store.name in (*source.particle_counts, "dm")]
     for store in stores:
@@ -149,6 +156,10 @@ def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequ
         problem = f"the fields cannot change at a restart: only one of this run and {folder} has {listed}"
         if different[0].startswith("gravity/"):
             raise settings.error("gravity_type", problem, "Self-gravity cannot be switched on or off.")
+        if source.format == "original" and not is_foreign:
+            raise InputError(
+                str(folder), problem, "RAMSES's format cannot continue a module's particles; use the HDF5 file."
+            )
         if is_foreign:
             raise InputError(str(folder), problem, "That run had physics which pyramses lacks.")
         raise settings.error("modules", problem, "Load or switch on the modules that the run had.")

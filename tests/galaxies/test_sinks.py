@@ -118,6 +118,21 @@ def test_below_that_it_blows_a_jet_along_its_angular_momentum(tmp_path):
     assert mass + accreted == pytest.approx(1.0, rel=1e-14) and cells["metallicity"] == pytest.approx(0.01, rel=1e-12)
 
 
+def test_a_slower_jet_carries_the_same_energy_in_more_gas(tmp_path):
+    first, last = one_step(tmp_path, 0.5, **HOLES, agn=True, v_max=2000.0)
+    (energy, accreted), cells = _injected(first, last), last.cells
+    assert energy == pytest.approx(0.1 * accreted * LIGHT_SQUARED, rel=1e-7)
+    assert abs(cells["velocity_z"]) @ (cells["density"] * cells["dx"] ** 3) == pytest.approx(
+        2 * energy * SPEED / 2e8, rel=0.02
+    )
+
+
+def test_without_a_threshold_both_modes_act_by_their_factors(tmp_path):
+    both = {"agn_fbk_mode_switch_threshold": 0.0, "agn_fbk_frac_ener": 0.5, "agn_fbk_frac_mom": 0.25, "t2_min": 0.0}
+    energy, accreted = _injected(*one_step(tmp_path, 0.5, **HOLES, agn=True, **both))
+    assert energy == pytest.approx(accreted * (0.5e12 * BOLTZMANN / ATOM / SPEED**2 + 0.025 * LIGHT_SQUARED), rel=1e-6)
+
+
 def test_friends_merge_into_their_heaviest_and_keep_mass_momentum_and_centre(tmp_path):
     generator = np.random.default_rng(4)
     rows = np.hstack(
@@ -200,6 +215,7 @@ def test_a_sink_and_a_star_pull_each_other_as_dark_matter_would(tmp_path):
         ({"sink_file": "none"}, "", "none: cannot read none: No such file"),
         ({}, None, "there is no file ic_sink, and create_sinks is off"),
         ({}, "0 0 0 0 0 0 0", "ic_sink:1: the mass must be above 0"),
+        ({}, "", "ic_sink lists no sink"),
         ({}, "1 0 0", "ic_sink:1: the line has 3 numbers"),
     ],
 )

@@ -56,6 +56,15 @@ def test_thin_hot_or_frozen_gas_forms_none(tmp_path, density, kelvin, keys, form
     assert bool(len(stars["mass"])) == forms
 
 
+def test_the_rate_rises_over_sf_trelax_and_stars_cannot_be_dropped_at_a_restart(tmp_path):
+    keys = uniform_gas(2, 6, 9.0, 1e3, metal=True) | FORMING | steps(1)
+    full = run(tmp_path / "full", **keys)
+    slow = run(tmp_path, **keys, sf_trelax=4 * full.time * TIME / MEGAYEAR)
+    assert slow.particles["star"]["mass"].sum() == pytest.approx(0.25 * full.particles["star"]["mass"].sum(), rel=0.07)
+    with pytest.raises(pyramses.PyramsesError, match="has stars, so eps_star cannot be switched off"):
+        run(tmp_path, **keys | {"eps_star": 0.0}, nrestart=2)
+
+
 def test_a_cell_keeps_a_tenth_of_its_gas(tmp_path):
     cells = run(tmp_path, **uniform_gas(2, 4, 9.0, 1e3, metal=True), **FORMING | {"eps_star": 1e4}, **steps(1)).cells
     assert cells["density"] == pytest.approx(0.9 + 1e-5 * 256, abs=1e-5 * 256)

@@ -41,6 +41,7 @@ class Common:
     mass_sph: float
     variables: Mapping[str, Sequence[str]]  # by the kind of file
     particle_types: Mapping[str, str]
+    stars: int
 
     @contextlib.contextmanager
     def create(self, kind: str, domain: int) -> Iterator[BinaryIO]:
@@ -104,7 +105,9 @@ def write_cells(common: Common, kind: str, domain: int, levels: Sequence[HeldOct
 
 def write_particles(common: Common, domain: int, fields: Mapping[str, np.ndarray]) -> None:
     with common.create("part", domain) as file:
-        write_records(file, common.info["ncpu"], common.info["ndim"], len(fields["identity"]), [0] * 4, 0, 0.0, 0.0, 0)
+        write_records(
+            file, common.info["ncpu"], common.info["ndim"], len(fields["identity"]), [0] * 4, common.stars, 0.0, 0.0, 0
+        )
         write_records(
             file, *(fields[name].astype(PARTICLE_KINDS[letter]) for name, letter in common.particle_types.items())
         )

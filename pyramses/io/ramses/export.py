@@ -52,6 +52,7 @@ def _particle_types(source: Hdf5Source, has_long_identities: bool) -> dict[str, 
     names = [
         name for name in texts.kept_fields(source.particle_fields) if not name.startswith(("last_step", "velocity_"))
     ]
+    names.sort(key=lambda name: {"birth_time": 0, "metallicity": 1}.get(name, 2))  # for readers that go by position
     return types | {name: "d" for name in names if name not in types}
 
 
@@ -87,6 +88,7 @@ def _common(source: Hdf5Source, collector: Collector, folder: Path, number: int)
         cosmology["omega_b"] / cosmology["omega_m"] * 8.0 ** -cosmology["finest_initial_level"] if cosmology else 0.0,
         _variables(source),
         _particle_types(source, collector.has_long_identities()),
+        min(source.particle_counts.get("star", 0), 2**31 - 1),
     )
 
 
@@ -95,7 +97,7 @@ def _texts(source: Hdf5Source, common: Common, defaults: Mapping[str, Mapping[st
         texts.SIDECAR: texts.sidecar_text(source.parameters, source.run_state),
         texts.NAMELIST: texts.namelist_text(source.parameters, defaults),
         texts.NAMELIST_AS_READ: source.namelist,
-        f"header_{common.number}.txt": texts.header_text(_family_counts(source)),
+        f"header_{common.number}.txt": texts.header_text(_family_counts(source), common.particle_types),
         f"info_{common.number}.txt": texts.info_text(common.info, common.bounds),
     }
     if "hydro" in common.variables:

@@ -185,7 +185,7 @@ class RamsesSource(Source):
         return {
             name: int(counts.get(family, 0))
             for family, name in texts.FAMILIES.items()
-            if counts.get(family) or name == "dm"
+            if counts.get(family) or (name == "dm" and self.parameters["run_params"].get("pic"))
         } | sinks
 
     def _domains_near(self, box: np.ndarray | None) -> Sequence[int]:

@@ -5,7 +5,7 @@ import json
 import math
 import re
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -156,12 +156,13 @@ def read_family_counts(path: Path) -> dict[int, int] | None:
     return dict(zip(FAMILIES, map(int, counts), strict=False)) if len(counts) == len(FAMILIES) + 1 else None
 
 
-def header_text(counts: Mapping[str, int]) -> str:
+def header_text(counts: Mapping[str, int], fields: Collection[str]) -> str:
+    of_stars = "tform " * ("birth_time" in fields) + "metal " * ("metallicity" in fields)
     rows = [
         f"{'DM' if name == 'dm' else name:>13}{counts.get(name, 0):10d}" for name in (*FAMILIES.values(), "undefined")
     ]
     return "\n".join(
-        [f"#{'Family':>12}{'Count':>10}", *rows, " Particle fields", "pos vel mass iord level family tag \n"]
+        [f"#{'Family':>12}{'Count':>10}", *rows, " Particle fields", f"pos vel mass iord level family tag {of_stars}\n"]
     )
 
 

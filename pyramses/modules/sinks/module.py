@@ -46,13 +46,7 @@ class Sinks(pyramses.Module):
             raise run.error(thresholds[1], f"both {thresholds[0]} and {thresholds[1]} are set", "Remove one.")
         check_units(run, "sink", needs_gravity=True)
         if not run["nrestart"]:
-            if path := population.file_of(run):
-                for _ in population.listed(run, path):
-                    pass
-            elif not given.create_sinks:
-                raise run.error(
-                    "sink", f"there is no file {population.FILE}, and create_sinks is off, so there would be no sink"
-                )
+            self._check_source()
         uses = [
             (_OF_SEEDS, given.create_sinks, "without create_sinks"),
             (_OF_ACCRETION, given.accretion_scheme != "none", "without an accretion_scheme"),
@@ -66,6 +60,13 @@ class Sinks(pyramses.Module):
         ]
         note_idle(run, uses)
 
+    def _check_source(self) -> None:
+        path = population.file_of(self._run)
+        count = sum(len(fields["mass"]) for fields in population.listed(self._run, path)) if path else 0
+        if not (count or self.parameters.create_sinks):
+            lack = f"{path} lists no sink" if path else f"there is no file {population.FILE}"
+            raise self._run.error("sink", f"{lack}, and create_sinks is off, so there would be none")
+
     def _threshold(self, cells: Any) -> float:
         given, of_stars = self.parameters, Polytrope.of(self._run).threshold(cells)
         asked = max(given.d_sink, given.rho_sink / cells.units["density"], given.n_sink / Scales(cells.units).hydrogen)
@@ -76,7 +77,10 @@ class Sinks(pyramses.Module):
         if run.is_trial:
             pair = np.tile([0.5, 0.501], (3, 1)) * run["boxlen"]
             self._sinks.add(by_axis("position", pair) | {"mass": 1e-60, "black_hole_mass": 1e-60}, is_shared=True)
-        elif path := population.file_of(run):
+            return
+        if run["nrestart"]:
+            self._check_source()
+        if path := population.file_of(run):
             for fields in population.listed(run, path):
                 self._sinks.add(fields | {"birth_time": time}, is_shared=True)
 

@@ -53,7 +53,7 @@ class SinkParameters:
         1e12, "The heat for each accreted mass, as kT/μ; 1.62e11 is 1.5% of the rest energy.", unit="K", least=0
     )
     t2_min: float = _key(1e7, "Save the heat up until it brings the gas to this T/μ.", unit="K", least=0)
-    t2_max: float = _key(1e9, "Heat it to at most this, and save the rest.", unit="K", above=0)
+    t2_max: float = _key(1e9, "Heat it to at most this on average, and save the rest.", unit="K", above=0)
     epsilon_kin: float = _key(1.0, "The jet's energy over that radiated.", least=0, most=1)
     kin_mass_loading: float = _key(100.0, "The jet's mass over that accreted, which sets its speed.", above=0)
     v_max: float = _key(3e4, "The most that its speed can be.", unit="km/s", above=0)

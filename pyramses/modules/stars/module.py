@@ -121,7 +121,13 @@ class Stars(pyramses.Module):
         return terms
 
     def save(self) -> Any:
-        return {"step_began": self._step_began, "rate_per_mass": self._rate_per_mass}
+        return {
+            "step_began": self._step_began,
+            "rate_per_mass": self._rate_per_mass,
+            "star_file": self.parameters.star_file,
+        }
 
     def restore(self, saved: Any) -> None:
+        if self.parameters.star_file != saved["star_file"]:
+            self._run.notice("star_file", "star_file is read only at the start of a run, so its change has no effect")
         self._is_new, self._step_began, self._rate_per_mass = False, saved["step_began"], saved["rate_per_mass"]
