@@ -10,6 +10,7 @@ from support import ROOT, command, differing, files, history, make_ics_of, snaps
 import pyramses
 from pyramses.cli.main import main
 
+pytestmark = pytest.mark.long
 EXAMPLE = ROOT / "namelists/galaxies.nml"
 SMALL = "levelmin=4 levelmax=7 aout=0.27,0.3 n_star=0.01 del_star=30 m_star=0.02 eps_star=0.1 r_gal=8 rmerge=32"
 SMALL += " mass_sink_seed=1e6 acc_sink_boost=1e3 t_sne=60 outformat=both"
@@ -45,7 +46,7 @@ def test_gas_stars_and_sinks_conserve_mass_and_metals(box):
     assert 1 < len(sinks["identity"]) < sinks["identity"].max()  # so some have merged
 
 
-@pytest.mark.parametrize(("ranks", "restart_ranks"), [(2, 1), pytest.param(5, 2, marks=pytest.mark.long)])
+@pytest.mark.parametrize(("ranks", "restart_ranks"), [(2, 1), (5, 2)])
 def test_ranks_and_a_restart_change_no_bit(box, ranks, restart_ranks):
     assert (
         len(snapshots(box)[1].particles["sink"]["identity"])
@@ -56,7 +57,6 @@ def test_ranks_and_a_restart_change_no_bit(box, ranks, restart_ranks):
     assert differing(files(box), run_box(together, restart_ranks, "--restart", "2", "--overwrite")) == []
 
 
-@pytest.mark.long
 def test_thermal_feedback_at_each_level_step_keeps_the_bits_too(box):
     alone, together = (run_box(box.with_name(f"thermal{ranks}"), ranks, "--set", "f_w=0") for ranks in (1, 3))
     assert differing(alone, together) == []
@@ -86,7 +86,6 @@ def test_ramsess_format_holds_stars_and_sinks(box):
             assert np.array_equal(theirs.particles[group][name], own.particles[group][name]), (group, name)
 
 
-@pytest.mark.long
 @pytest.mark.filterwarnings("ignore")
 def test_yt_finds_them(box):
     import yt
@@ -110,7 +109,6 @@ def test_plots_show_them(box, tmp_path, words):
         assert len(image.getcolors(1 << 24)) > 100
 
 
-@pytest.mark.long
 def test_the_example_itself_on_1_2_and_5_ranks_and_across_a_restart(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     make_ics_of(EXAMPLE)

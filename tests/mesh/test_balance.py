@@ -54,6 +54,7 @@ def probe(folder, ranks, *settings):
     )
 
 
+@pytest.mark.long
 def test_twelve_ranks_share_a_blast_inside_one_base_cell(tmp_path):
     found, cells = probe(tmp_path, 12), snapshots(tmp_path)[0].cells
     assert cells["level"].max() == 11

@@ -129,9 +129,9 @@ def test_a_write_that_fails_midway_harms_no_earlier_output(tmp_path, ranks, writ
 import resource, sys, pyramses, pyramses.io.writer as writer
 from pyramses.cli.main import main
 pieces = writer._pieces
-def with_a_small_disk(comm, keys):
+def with_a_small_disk(*arguments):
     resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
-    return pieces(comm, keys)
+    return pieces(*arguments)
 writer._pieces = with_a_small_disk
 sys.exit(main(["run.nml", "--restart", "latest", "--set", "nstepmax=2"]))"""
     assert command(write_namelist(tmp_path, output_writer=writer, **KEYS, **steps(1)), cwd=tmp_path).returncode == 0
