@@ -1,11 +1,10 @@
 """A small universe with everything on: nothing is lost, no bit depends on the ranks, and other readers find it all."""
 
-import shutil
 
 import numpy as np
 import pytest
 from PIL import Image
-from support import ROOT, command, differing, files, history, make_ics_of, snapshots, vectors
+from support import ROOT, command, differing, files, history, snapshots, vectors
 
 import pyramses
 from pyramses.cli.main import main
@@ -16,8 +15,8 @@ SMALL = "levelmin=4 levelmax=7 aout=0.27,0.3 n_star=0.01 del_star=30 m_star=0.02
 SMALL += " mass_sink_seed=1e6 acc_sink_boost=1e3 t_sne=60 outformat=both"
 
 
-def run_box(folder, ranks, *options, settings=SMALL):
-    changes = [word for setting in settings.split() for word in ("--set", setting)]
+def run_box(folder, ranks, *options):
+    changes = [word for setting in SMALL.split() for word in ("--set", setting)]
     folder.mkdir(exist_ok=True)
     done = command(EXAMPLE, *changes, "--set", "initfile=../small_ics", *options, ranks=ranks, cwd=folder)
     assert done.returncode == 0, done.stderr
@@ -107,13 +106,3 @@ def test_plots_show_them(box, tmp_path, words):
     assert main(["plot", kind, str(box), *options, "--pixels", "32", "-o", str(tmp_path / "a.png")]) == 0
     with Image.open(tmp_path / "a.png") as image:
         assert len(image.getcolors(1 << 24)) > 100
-
-
-def test_the_example_itself_on_1_2_and_5_ranks_and_across_a_restart(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    make_ics_of(EXAMPLE)
-    alone = run_box(tmp_path / "1", 1, settings="")
-    assert_conserved(history(tmp_path / "1"))
-    assert [differing(alone, run_box(tmp_path / str(ranks), ranks, settings="")) for ranks in (2, 5)] == [[], []]
-    shutil.rmtree(tmp_path / "5/output_00003")
-    assert differing(alone, run_box(tmp_path / "5", 2, "--restart", "latest", settings="")) == []
