@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -58,13 +58,19 @@ class Costs(NamedTuple):
 class Passengers(Protocol):
     """Particles, which go with the box that they are in."""
 
-    extra_words: int  # that each takes, beyond those of a plain particle
+    @property
+    def store(self) -> Any:
+        """Its `name` and its `block_length` set the weight of each in memory."""
 
     def sample(self) -> tuple[np.ndarray, np.ndarray, int]:
         """Some of this rank's: their positions, their steps in a coarse step, and how many each stands for."""
 
     def settle(self) -> None:
         """Follow the mesh's domain."""
+
+
+def _weight_key(group: Passengers) -> str:
+    return "mem_weight_sink" if group.store.name == "sink" else "mem_weight_part"
 
 
 def time_factors(seconds: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
@@ -88,10 +94,12 @@ class Balancer:
         self.moves = 0
         self._unavoidable = 1.0
         self._busy_seconds = self._weight_done = 0.0  # on this rank, since the walls last moved
-        weighed = ("mem_weight_grid", "mem_weight_part") if passengers and self._given.memory_balance else ()
+        weighed = (
+            ("mem_weight_grid", *map(_weight_key, passengers)) if passengers and self._given.memory_balance else ()
+        )
         names = ("mem_weight_grid", "mem_weight_part", "mem_weight_sink")
         if idle := [name for name in names if settings.given(name) and name not in weighed]:
-            reason = "only memory_balance weighs octs against particles, and there are no sinks"
+            reason = "only memory_balance weighs octs against the particles and sinks that a run has"
             settings.notice(idle[0], f"{reason}, so there is no effect of {', '.join(idle)}")
 
     def weights(self, number: int, refined: np.ndarray) -> np.ndarray:
@@ -106,7 +114,7 @@ class Balancer:
         positions, weights = [np.zeros((0, self._mesh.ndim), np.int64)], [np.zeros(0, np.int64)]
         for group in self._passengers:
             places, steps, each = group.sample()
-            words = self._given.mem_weight_part + group.extra_words
+            words = getattr(self._given, _weight_key(group)) + group.store.block_length
             positions.append(places)
             weights.append(each * (np.full_like(steps, words) if self._given.memory_balance else steps))
         return np.concatenate(positions), np.concatenate(weights)

@@ -21,11 +21,11 @@ class Riders:
     """A group as the load balance sees it."""
 
     def __init__(self, mesh: Octree, group: Group) -> None:
-        self._mesh, self._group, self.extra_words = mesh, group, group.store.block_length
+        self._mesh, self._group, self.store = mesh, group, group.store
 
     def sample(self) -> tuple[np.ndarray, np.ndarray, int]:
         mesh = self._mesh
-        _, positions, each = sample_of(self._group.store, mesh.domain)
+        _, positions, each = sample_of(self.store, mesh.domain)
         steps = np.ones(len(positions), np.int64)
         for level in list(mesh)[1:]:
             coords = positions // (mesh.domain.extent >> level.number - 1)

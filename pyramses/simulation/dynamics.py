@@ -17,6 +17,7 @@ from pyramses.mesh.level import Level
 from pyramses.mesh.octree import Octree
 from pyramses.particles.migration import sample_of
 from pyramses.particles.roster import Roster
+from pyramses.particles.store import ParticleStore
 from pyramses.simulation.clock import Clock
 from pyramses.simulation.energy import EnergyCheck
 from pyramses.simulation.movers import Movers
@@ -27,8 +28,6 @@ COLUMNS = ("particles", "particle_kinetic_energy", "potential_energy", "energy_e
 
 
 class Dynamics:
-    extra_words = 0
-
     def __init__(
         self,
         settings: Settings,
@@ -133,10 +132,15 @@ class Dynamics:
                 totals["energy_error"] = self._energy.error(kinetic, potential, self._clock.aexp)
         return totals
 
-    def sample(self) -> tuple[np.ndarray, np.ndarray, int]:
+    @property
+    def store(self) -> ParticleStore:
+        """Of the dark matter."""
         assert self.roster
-        rows, positions, each = sample_of(self.roster.store, self._mesh.domain)
-        last = self.roster.store.values("last_step", rows)
+        return self.roster.store
+
+    def sample(self) -> tuple[np.ndarray, np.ndarray, int]:
+        rows, positions, each = sample_of(self.store, self._mesh.domain)
+        last = self.store.values("last_step", rows)
         steps = np.divide(self._clock.dt, last, out=np.ones(len(last)), where=last > 0)
         return positions, np.maximum(np.rint(steps), 1).astype(np.int64), each
 

@@ -120,10 +120,11 @@ def _check_fits(
         raise settings.error(
             "nboundary", f"which axes are periodic cannot change at a restart, and it differs from {folder}"
         )
+    _check_groups(source, settings, stores)
     _check_fields(source, settings, mesh, stores)
 
 
-def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequence[ParticleStore]) -> None:
+def _check_groups(source: Source, settings: Settings, stores: Sequence[ParticleStore]) -> None:
     folder, is_foreign = source.path.parent, ORIGIN in source.run_state
     families = {family for family, count in source.particle_counts.items() if count}
     if is_foreign and (families := families - ({store.name for store in stores} & _CONTINUED_FAMILIES)):
@@ -131,15 +132,19 @@ def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequ
     for family, (key, advice) in _SWITCHES.items():
         if family in source.particle_counts and not is_foreign and family not in {store.name for store in stores}:
             raise settings.error(key, f"{folder} has {family}s, so {key} cannot be switched off", advice)
-    # A module's particles may join a run at a restart.
-    stores = [store for store in stores if store.name in (*source.particle_counts, "dm")]
-    for store in stores:
+    for store in [store for store in stores if store.name in source.particle_counts]:
         for name, span in store.arrays.items():
             if (length := source.particle_arrays[store.name].get(name, len(span))) != len(span):
                 problem = (
                     f"each particle of {store.name} has {length} values of {name} there, and {len(span)} in this run"
                 )
                 raise InputError(str(folder), problem, "The key that sets their number cannot change at a restart.")
+
+
+def _check_fields(source: Source, settings: Settings, mesh: Octree, stores: Sequence[ParticleStore]) -> None:
+    folder, is_foreign = source.path.parent, ORIGIN in source.run_state
+    # A module's particles may join a run at a restart.
+    stores = [store for store in stores if store.name in (*source.particle_counts, "dm")]
     needed = {f"{field.name}/{name}" for field in mesh.fields for name in field.variables}
     needed |= {
         f"{particle_group(store.name)}/{name}"

@@ -1,6 +1,5 @@
 """A small universe with everything on: nothing is lost, no bit depends on the ranks, and other readers find it all."""
 
-
 import numpy as np
 import pytest
 from PIL import Image

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from pyramses.formulas import only_if, truncated, vexp, vlog, vmax, vmin, vsqrt, where
+from pyramses.formulas import dot, only_if, truncated, vexp, vlog, vmax, vmin, vsqrt, where
 from pyramses.modules.spectra.physics import Acceleration
 from pyramses.modules.spectra.shocks import CROSSED, OUTSIDE, UPSTREAM, Shock, is_borne_out, measured, purer_state
 from pyramses.modules.spectra.spectrum import mapped
-from pyramses.modules.spectra.state import State, StateNames, dot
+from pyramses.modules.spectra.state import State, StateNames
 
 _STEEPEST = 20.0
 _LEAST_RANGE = 10.0  # of the energies in a new spectrum

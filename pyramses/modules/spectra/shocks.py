@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from pyramses.formulas import only_if, vlog, vmax, vmin, vsqrt, where
+from pyramses.formulas import dot, only_if, vlog, vmax, vmin, vsqrt, where
 from pyramses.modules.spectra.physics import Medium
-from pyramses.modules.spectra.state import State, StateNames, dot
+from pyramses.modules.spectra.state import State, StateNames
 
 # The values of `shock_stage`. CROSSED lasts only until the particle has been accelerated, in the same step.
 BORN_INSIDE, OUTSIDE, IN_FLANK, PAST_CORE, CROSSED = range(-1, 4)

@@ -36,8 +36,3 @@ class StateNames:
     def write(self, particle: Any, state: State, prefix: str = "") -> None:
         for name, value in zip(self.all(prefix), [*state[:2], *state.velocity, *state.field], strict=True):
             particle[name] = value
-
-
-def dot(a: Sequence[Any], b: Sequence[Any]) -> Any:
-    first, *rest = (x * y for x, y in zip(a, b, strict=True))
-    return sum(rest, first)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pyramses.formulas import only_if, vsqrt, where
+from pyramses.formulas import dot, only_if, vsqrt, where
 from pyramses.modules.spectra.physics import Medium
 from pyramses.modules.spectra.shocks import BORN_INSIDE, OUTSIDE, follow, where_in_shock
 from pyramses.modules.spectra.spectrum import compose
-from pyramses.modules.spectra.state import State, StateNames, dot
+from pyramses.modules.spectra.state import State, StateNames
 
 
 @dataclass(frozen=True)
